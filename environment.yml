@@ -1,0 +1,7 @@
+name: conformal-brain
+channels: [conda-forge]
+dependencies:
+  - python>=3.11
+  - pip
+  - pip:
+      - -e .[all]

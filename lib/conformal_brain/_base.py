@@ -1,0 +1,51 @@
+"""Type names, size limits and the compiler setting that every layer shares."""
+
+from collections.abc import Callable
+from typing import Any, TypeAlias, TypeVar, cast
+
+import numpy as np
+
+Array: TypeAlias = np.ndarray[Any, Any]
+Callback: TypeAlias = Callable[[int, float], object] | None
+"""Called by an iterative method with the step's number and its energy."""
+
+MAX_VERTICES = 10_000_000
+MAX_FACES = 2 * MAX_VERTICES
+MAX_VOXELS = 1024**3
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+def compiled(function: Function) -> Function:
+    """Compile a loop with numba on first use, and keep the machine code on disk."""
+    import numba
+
+    return cast(Function, numba.njit(cache=True, nogil=True, error_model="numpy")(function))
+
+
+def unit(vectors: Array) -> Array:
+    """Vectors along the last axis scaled to length 1; zero vectors stay zero."""
+    return vectors / np.maximum(norm(vectors), 1e-300)[..., None]
+
+
+def dot(a: Array, b: Array) -> Array:
+    """Scalar products along the last axis."""
+    return np.einsum("...i,...i->...", a, b)
+
+
+def norm(vectors: Array) -> Array:
+    """Lengths along the last axis."""
+    return np.sqrt(dot(vectors, vectors))
+
+
+def per_row(weights: Array, values: Array) -> Array:
+    """`weights` (n,), shaped to multiply `values` (n, ...)."""
+    return weights.reshape(-1, *[1] * (values.ndim - 1))
+
+
+def scatter(index: Array, values: Array, size: int) -> Array:
+    """Sum the rows of `values` (k, ...) into `size` rows, by `index` (k,)."""
+    if np.iscomplexobj(values):
+        return scatter(index, values.real, size) + 1j * scatter(index, values.imag, size)
+    columns = values.reshape(len(index), int(np.prod(values.shape[1:]))).T
+    return np.stack([np.bincount(index, column, size) for column in columns], -1).reshape(size, *values.shape[1:])

@@ -1,0 +1,120 @@
+"""Synthetic surfaces, several with known conformal maps."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.spatial import Delaunay
+
+from .._base import Array, norm, unit
+from ..errors import require_number
+from ..mesh.core import Mesh, grid_faces
+from ..mesh.remesh import decimate, icosphere, smooth
+
+
+def ellipsoid(axes: Sequence[float] = (1.0, 1.0, 2.0), level: int = 4) -> Mesh:
+    """An icosphere stretched to the given half-axes."""
+    return icosphere(level).moved(icosphere(level).vertices * axes)
+
+
+def bumpy_sphere(level: int = 4, height: float = 0.3, bumps: int = 14, seed: int = 0) -> Mesh:
+    """The unit sphere with smooth bumps and dents at random places."""
+    rng, points = np.random.default_rng(seed), icosphere(level).vertices
+    shape = np.exp(12 * (points @ unit(rng.normal(size=(bumps, 3))).T - 1)) @ rng.choice([-0.6, 1.0], bumps)
+    return icosphere(level).moved(points * np.exp(height * shape)[:, None])
+
+
+def torus(major: float = 2.0, minor: float = 1.0, segments: int = 32) -> Mesh:
+    """A torus of revolution with `segments` round the tube. Its modulus is minor / √(major² - minor²)."""
+    around, tube = np.mgrid[: 2 * segments, :segments].reshape(2, -1) * np.array([[np.pi], [2 * np.pi]]) / segments
+    radius = major + minor * np.cos(tube)
+    points = np.c_[radius * np.cos(around), radius * np.sin(around), minor * np.sin(tube)]
+    return Mesh(points, grid_faces(2 * segments, segments, True, True))
+
+
+def pretzel(genus: int = 2, resolution: int = 12) -> Mesh:
+    """A row of `genus` rings fused together, with `resolution` cells to a ring's radius. Genus 2 is the figure-eight."""
+    from ..volume.image import Volume
+    from ..volume.surface import marching_cubes
+
+    require_number("genus", genus, least=1)
+    require_number("resolution", resolution, least=5)
+    centres = 2.0 * np.arange(genus) - (genus - 1)
+
+    def field(points: Array) -> Array:
+        rings = (np.hypot(points[:, :1] - centres, points[:, 1:2]) - 1) ** 2 + points[:, 2:] ** 2
+        return -np.log(np.exp(-8 * np.sqrt(rings + 1e-12)).sum(1)) / 8 - 0.4
+
+    half = np.ceil(np.array([genus + 0.6, 1.6, 0.6]) * resolution).astype(int)
+    affine = np.diag([1 / resolution] * 3 + [1.0])
+    affine[:3, 3] = -half / resolution
+    grid = Volume(np.ones(2 * half + 1, bool), affine)
+    mesh = marching_cubes(grid.like(field(grid.world(np.argwhere(grid.data))).reshape(grid.data.shape) < 0))
+    for _ in range(6):
+        mesh = smooth(mesh, 4)
+        mesh = mesh.moved(mesh.vertices - field(mesh.vertices)[:, None] * mesh.vertex_normals)
+    return mesh
+
+
+def annulus(inner: float = 0.4, rings: int = 16) -> Mesh:
+    """The plane between radii `inner` and 1. Its modulus is ln(1 / inner) / 2π."""
+    radius, turn = np.meshgrid(np.linspace(inner, 1, rings + 1), np.arange(6 * rings) * np.pi / (3 * rings), indexing="ij")
+    z = (radius * np.exp(1j * turn)).ravel()
+    return Mesh(np.c_[z.real, z.imag, 0 * z.real], grid_faces(rings + 1, 6 * rings, False, True))
+
+
+FOUR_HOLES = ((0.48, 0.12, 0.14), (-0.1, 0.5, 0.16), (-0.5, -0.12, 0.13), (0.14, -0.46, 0.15))
+
+
+def plate(holes: Sequence[tuple[float, float, float]] = FOUR_HOLES, spacing: float = 0.025) -> Mesh:
+    """The unit disk without the given (x, y, radius) holes. Boundary 0 is the rim."""
+    count = int(1.5 / spacing)
+    i, j = np.mgrid[-count : count + 1, -count : count + 1].reshape(2, -1)
+    lattice = spacing * (i + j * np.exp(1j * np.pi / 3))
+
+    def clearance(z: Array) -> Array:
+        return np.min([1 - np.abs(z), *(np.abs(z - complex(x, y)) - r for x, y, r in holes)], axis=0)
+
+    parts = [lattice[clearance(lattice) > 0.6 * spacing]]
+    for x, y, r in ((0, 0, 1), *holes):
+        parts.append(complex(x, y) + r * np.exp(1j * np.linspace(0, 2 * np.pi, int(6.3 * r / spacing) + 3)[:-1]))
+    z = np.concatenate(parts)
+    faces = Delaunay(np.c_[z.real, z.imag]).simplices
+    return Mesh(np.c_[z.real, z.imag, 0 * z.real], faces[clearance(z[faces].mean(1)) > 0])
+
+
+def sheet(size: tuple[float, float] = (1.0, 1.0), cells: tuple[int, int] = (20, 20)) -> Mesh:
+    """A flat rectangle with a corner at the origin; vertex i (cells[1] + 1) + j is at column i and row j."""
+    x, y = np.meshgrid(*(np.linspace(0, side, count + 1) for side, count in zip(size, cells)), indexing="ij")
+    return Mesh(np.c_[x.ravel(), y.ravel(), np.zeros(x.size)], grid_faces(cells[0] + 1, cells[1] + 1, False, False))
+
+
+def _capsules(bones: Sequence[Sequence[float]], vertices: int) -> Mesh:
+    """The skin round segments given as two ends and a radius, in mm, facing the view from the left."""
+    from ..volume.image import Volume
+    from ..volume.surface import surface_of
+
+    table = np.array(bones, float)
+    affine = np.diag([1.5, 1.5, 1.5, 1.0])
+    affine[:3, 3] = table[:, :6].reshape(-1, 3).min(0) - 35
+    grid = Volume(np.ones(((np.ptp(table[:, :6].reshape(-1, 3), axis=0) + 70) / 1.5).astype(int), bool), affine)
+    points, density = grid.world(np.argwhere(grid.data)), np.zeros(grid.data.size)
+    for start, end, radius in zip(table[:, :3], table[:, 3:6], table[:, 6]):
+        along = np.clip((points - start) @ (end - start) / ((end - start) @ (end - start)), 0, 1)
+        density += np.exp((radius - norm(points - start - along[:, None] * (end - start))) / 1.2)
+    return smooth(decimate(surface_of(grid.like(density.reshape(grid.data.shape) > 1), smoothing=40), vertices), 3)
+
+
+def hand(vertices: int = 8000) -> Mesh:
+    """A synthetic hand, whose fingers a conformal map shrinks exponentially."""
+    fingers = ((-33, -52, 138), (-11, -18, 165), (11, 13, 174), (33, 44, 162))
+    palm = [(0, y / 2, 0, 0, y * 0.9, 72, 15) for y, _, _ in fingers]
+    digits = [(0, y, 80, 0, tip, height, 7.5) for y, tip, height in fingers]
+    return _capsules([*palm, *digits, (0, 22, 15, -6, 82, 76, 9), (0, 0, -30, 0, 0, 0, 21)], vertices)
+
+
+def foot(vertices: int = 8000) -> Mesh:
+    """A synthetic foot."""
+    toes = ((-36, 168), (-19, 182), (-2, 192), (15, 198), (35, 200))
+    sole = [(y / 4, 0, 6, y * 0.85, tip - 52, 0, 17) for y, tip in toes]
+    digits = [(y, tip - 45, -3, y * 1.18, tip, -5, 6 + 2.5 * (y > 30)) for y, tip in toes]
+    return _capsules([*sole, *digits, (0, 10, 15, 0, 5, 90, 26), (0, 15, 40, 4, 100, 6, 20)], vertices)

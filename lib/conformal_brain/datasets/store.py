@@ -1,0 +1,39 @@
+"""Where the built-in files are, and their format: .npz archives with a `version`."""
+
+from collections.abc import Mapping
+from pathlib import Path
+
+import numpy as np
+
+from .._base import Array
+from ..errors import FileFormatError
+from ..io.files import reading, replacing
+from ..mesh.core import Mesh
+
+VERSION = 1
+_STEP = 1e-3  # vertices are stored as whole micrometres
+
+
+def bundled(name: str) -> Path:
+    """The folder `data` or `notebooks`: inside an installed package, or at the top of a checkout."""
+    package = Path(__file__).resolve().parents[1]
+    inside = package / "_bundled" / name
+    return inside if inside.is_dir() else package.parents[1] / name
+
+
+def save(path: Path, mesh: Mesh, extras: Mapping[str, Array] | None = None) -> None:
+    """Store a mesh and further arrays. Differences of successive rows compress far better than the rows."""
+    vertices, faces = (
+        np.diff(table.astype(np.int32), axis=0, prepend=np.int32(0)).T.copy()
+        for table in (np.round(mesh.vertices / _STEP), mesh.faces)
+    )
+    with replacing(path) as draft:
+        np.savez_compressed(draft, allow_pickle=False, version=VERSION, vertices=vertices, faces=faces, **(extras or {}))
+
+
+def load(name: str) -> tuple[Mesh, dict[str, Array]]:
+    with reading(bundled("data") / f"{name}.npz") as file, np.load(file) as archive:
+        arrays = dict(archive)
+        if arrays.pop("version") > VERSION:
+            raise FileFormatError("it was written by a later release. Upgrade conformal-brain.")
+    return Mesh(arrays.pop("vertices").cumsum(1).T * _STEP, arrays.pop("faces").cumsum(1).T), arrays

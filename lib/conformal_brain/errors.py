@@ -1,0 +1,43 @@
+"""The errors and warnings that the library raises."""
+
+import difflib
+from collections.abc import Iterable
+from numbers import Real
+from typing import Any
+
+
+class ConformalBrainError(ValueError):
+    """Something was refused; the message names the cause and the cure."""
+
+
+class MeshError(ConformalBrainError):
+    """The mesh does not suit the method."""
+
+
+class FileFormatError(ConformalBrainError):
+    """A file cannot be read or written as asked."""
+
+
+class ConvergenceError(ConformalBrainError):
+    """A method ended without a usable result."""
+
+
+class ConformalBrainWarning(UserWarning):
+    """The result is usable, but something was left out or did not converge."""
+
+
+def require_choice(what: str, value: object, choices: Iterable[str]) -> None:
+    """Refuse a value that is not among the choices, and suggest the nearest."""
+    names = list(choices)
+    if not isinstance(value, str) or value not in names:
+        near = difflib.get_close_matches(str(value), names, n=1)
+        hint = f" Did you mean {near[0]!r}?" if near else ""
+        raise ConformalBrainError(f"Unknown {what} {value!r}.{hint} Choose from: {', '.join(names)}.")
+
+
+def require_number(what: str, value: Any, *, least: float = 0.0, strict: bool = False) -> None:
+    """Refuse anything but a finite number of at least (with `strict`, above) `least`."""
+    number: float = float(value) if isinstance(value, Real) else float("nan")
+    if not least <= number < float("inf") or (strict and number == least):
+        bound = "above" if strict else "of at least"
+        raise ConformalBrainError(f"{what} must be a finite number {bound} {least:g}, not {value!r}.")

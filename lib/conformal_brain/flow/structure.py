@@ -1,0 +1,186 @@
+"""The conformal structure of a surface of any topology: its holomorphic 1-forms (Wang 2007 §II.A-B)."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._base import Array
+from ..errors import ConformalBrainError, MeshError
+from ..mesh.core import Mesh
+from ..mesh.cutting import fill_holes
+from ..mesh.diagnosis import checked
+from ..mesh.homology import differential, tree_cotree
+from ..mesh.operators import halfedge_weights, spring_matrix
+from ..mesh.solver import Cholesky
+from .forms import HolomorphicForm
+
+
+def _double_cover(mesh: Mesh) -> tuple[Array, Array, Array]:
+    """Glue a mirror copy along the boundaries. Returns faces, twins, and each vertex's id in `mesh`."""
+    topology, m = mesh.topology, len(mesh.faces)
+    if not topology.boundaries:
+        return mesh.faces, topology.twin, np.arange(topology.n)
+    inner = ~topology.on_boundary
+    copy = np.where(inner, topology.n + np.cumsum(inner) - 1, np.arange(topology.n))
+    h = np.arange(3 * m)
+    mirror = 3 * m + h + 2 - 2 * (h % 3)
+    twin = np.empty(6 * m, np.int64)
+    twin[h] = np.where(topology.twin < 0, mirror, topology.twin)
+    twin[mirror] = np.where(topology.twin < 0, h, mirror[topology.twin])
+    return np.r_[mesh.faces, copy[mesh.faces[:, [0, 2, 1]]]], twin, np.r_[np.arange(topology.n), np.flatnonzero(inner)]
+
+
+def _wedges(ones: Array, others: Array) -> Array:
+    """The matrix of ∫ one ∧ other for two lists of closed forms."""
+    return (ones[..., 0].astype(float) @ others[..., 1].T - ones[..., 1].astype(float) @ others[..., 0].T) / 2
+
+
+def _shortened(rows: list[Array], energy: Array) -> list[Array]:
+    """The same lattice from vectors of less energy, the least first."""
+    changed = True
+    while changed:
+        rows, changed = sorted(rows, key=lambda row: round(row @ energy @ row, 9)), False
+        for i, j in np.argwhere(~np.eye(len(rows), dtype=bool)):
+            ratio = rows[i] @ energy @ rows[j] / (rows[j] @ energy @ rows[j])
+            if abs(ratio) > 0.5 + 1e-9:
+                rows[i], changed = rows[i] - round(ratio) * rows[j], True
+    return rows
+
+
+def _symplectic(crossing: Array, energy: Array) -> Array:
+    """Integer rows α_1..α_g, β_1..β_g with ∫ α_i ∧ β_j = δ_ij and no other crossing; the α have little energy."""
+    rest, crossing = list(np.eye(len(energy), dtype=np.int64)), np.round(crossing).astype(np.int64)
+    alphas: list[Array] = []
+    betas: list[Array] = []
+    while rest:
+        alpha, *rest = _shortened(rest, energy)
+        if alphas and np.sum(alphas, axis=0) @ energy @ alpha > 0:
+            alpha = -alpha  # so that the flows round neighbouring handles cancel between them
+        while len(meeting := [k for k, row in enumerate(rest) if alpha @ crossing @ row]) > 1:
+            least = min(meeting, key=lambda k: abs(alpha @ crossing @ rest[k]))
+            for k in set(meeting) - {least}:
+                rest[k] = rest[k] - (alpha @ crossing @ rest[k]) // (alpha @ crossing @ rest[least]) * rest[least]
+        beta = rest.pop(meeting[0])
+        beta = beta * (alpha @ crossing @ beta)
+        rest = [row - (row @ crossing @ beta) * alpha for row in rest]
+        alphas.append(alpha)
+        betas.append(beta)
+    return np.array(alphas + betas)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class ConformalStructure:
+    """The holomorphic 1-forms of a surface with g handles and b boundaries.
+
+    G is the genus of the closed surface on which they are computed: g, or 2g + b - 1 for the double cover.
+    """
+
+    mesh: Mesh
+    loops: tuple[Array, ...]
+    """A homology basis: 2G closed paths of vertex ids."""
+    harmonic: Array
+    """(2G, m, 3) the harmonic forms that sum to 1 along their own loop and to 0 along the others."""
+    star: Array
+    """(2G, 2G) the Hodge star: column j holds *harmonic[j] in the same basis. Its square tends to -1."""
+    period_matrix: Array
+    """(G, G) complex. It tends to a symmetric matrix, and its imaginary part is positive definite."""
+    basis: tuple[HolomorphicForm, ...]
+    """First, for each boundary but the first, the form whose u is 1 there and 0 on the others.
+    Then 2g forms whose v gains 1 round a handle, the g smoothest first."""
+
+    def __repr__(self) -> str:
+        return f"ConformalStructure({len(self.basis)} holomorphic forms)"
+
+    def form(self, weights: ArrayLike) -> HolomorphicForm:
+        """A real combination of the basis. Trajectories round handles close only for whole weights."""
+        given = np.asarray(weights, float)
+        if given.shape != (len(self.basis),) or not np.isfinite(given).all() or not given.any():
+            raise ConformalBrainError(f"Give {len(self.basis)} finite weights, not all zero; got {weights}.")
+        values = np.zeros(self.mesh.faces.shape, complex)
+        for weight, form in zip(given, self.basis):
+            values += weight * form.values
+        return HolomorphicForm(self.mesh, values, tuple(given.tolist()))
+
+    def canonical(self) -> HolomorphicForm:
+        """With several boundaries, u is 0 on the first and 1 on the rest. Otherwise v gains 1 round each handle."""
+        count = max(len(self.mesh.topology.boundaries) - 1, 0) or self.mesh.topology.genus
+        return self.form(np.arange(len(self.basis)) < count)
+
+    def most_uniform(self) -> HolomorphicForm:
+        """The form with the least `unevenness` that a search from the canonical one finds.
+
+        Only weights that are sure to segment are tried: 0 or 1 on boundaries, else -1, 0 or 1 on handles.
+        """
+        holes = max(len(self.mesh.topology.boundaries) - 1, 0)
+        best = self.canonical()
+        while True:
+            moves = [(k, value) for k in range(holes or len(self.basis)) for value in ((0, 1) if holes else (-1, 0, 1))]
+            trials = [(*best.weights[:k], value, *best.weights[k + 1 :]) for k, value in moves]
+            if holes:  # exchanging 0 and 1 on all the others is the move that changes the first boundary
+                trials.append((*(1 - w for w in best.weights[:holes]), *best.weights[holes:]))
+            found = min((self.form(weights) for weights in trials if any(weights)), key=lambda form: form.unevenness)
+            if found.unevenness >= best.unevenness - 1e-9:
+                return best
+            best = found
+
+
+def conformal_structure(mesh: Mesh) -> ConformalStructure:
+    """Homology, cohomology, harmonic forms and the Hodge star: the five steps of Lui §3, with one factorisation."""
+    accepted = checked(mesh, "A conformal structure")
+    surface, m = accepted.mesh, len(mesh.faces)
+    holes, genus = surface.topology.boundaries, surface.topology.genus
+    if genus == 0 and len(holes) < 2:
+        raise MeshError(
+            "A disk has no holomorphic 1-form of its own. Give four corners, or cut it once more with cb.cut."
+            if holes
+            else "A closed surface of genus 0 has no holomorphic 1-form. Cut it open in two or more places with "
+            "cb.cut(mesh, paths), or map it with cb.spherical_map."
+        )
+    faces, twin, origin = _double_cover(surface)
+    tails, heads = faces.ravel(), faces[:, [1, 2, 0]].ravel()
+    weights = halfedge_weights(surface.vertices[origin], faces).ravel()
+    trees = tree_cotree(faces, twin)
+    cocycles = np.array([trees.cocycle(k) for k in range(len(trees.closing))])
+
+    once = np.flatnonzero(twin > np.arange(len(twin)))
+    stiffness = spring_matrix(np.c_[tails[once], heads[once]], weights[once] + weights[twin[once]], len(origin))
+    fluxes = (weights * cocycle.ravel() for cocycle in cocycles)
+    sources = np.column_stack([np.bincount(heads, flux) - np.bincount(tails, flux) for flux in fluxes])
+    potentials = Cholesky(stiffness, np.array([0])).solve(sources)
+    harmonic = np.array([cocycle - differential(faces, x) for cocycle, x in zip(cocycles, potentials.T)])
+
+    flat = harmonic.reshape(len(harmonic), -1)
+    energy, crossing = np.array([flat @ (weights * row) for row in flat]), np.round(_wedges(cocycles, cocycles))
+    star = np.linalg.solve(crossing, energy)
+    rows = _symplectic(crossing, energy)
+    paired, half = rows @ energy @ rows.T, len(rows) // 2
+    periods = (1j * np.eye(half) - paired[:half, half:]) @ np.linalg.inv(paired[half:, half:])
+
+    def classes(forms: list[Array], parity: int) -> Array:
+        """The coordinates of closed forms of the surface, continued evenly (1) or oddly (-1) to the mirror copy."""
+        doubled = np.array([np.r_[form, -parity * form[:, ::-1]] for form in forms])
+        return np.round(np.linalg.solve(crossing, _wedges(cocycles, doubled))).T
+
+    combinations = []
+    if len(holes) > 1:
+        steps = [differential(surface.faces, np.bincount(loop, minlength=len(surface.vertices))) for loop in holes[1:]]
+        combinations += [du + 1j * (star @ du) for du in classes(steps, -1)]
+    if holes and genus:
+        capped = fill_holes(surface)
+        round_handles = tree_cotree(capped.faces, capped.topology.twin)
+        forms = np.array([round_handles.cocycle(k) for k in range(2 * genus)])
+        even = classes(list(forms[:, :m]), 1)
+        rows = _symplectic(_wedges(forms, forms), even @ energy @ even.T) @ even
+    if genus:
+        combinations += [-(star @ dv) + 1j * dv for dv in rows]
+
+    front = harmonic[:, :m].copy()
+    basis = tuple(
+        HolomorphicForm(accepted.whole, np.tensordot(c.real, front, 1) + 1j * np.tensordot(c.imag, front, 1), tuple(row))
+        for c, row in zip(combinations, np.eye(len(combinations)).tolist())
+    )
+    loops = tuple(accepted.kept[origin[trees.loop(k)]] for k in range(len(cocycles)))
+    return ConformalStructure(accepted.whole, loops, front, star, periods, basis)

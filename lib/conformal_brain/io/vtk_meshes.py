@@ -1,0 +1,56 @@
+"""Legacy VTK and VTP, through the vtk package."""
+
+import re
+import tempfile
+from pathlib import Path
+
+import numpy as np
+
+from ..errors import FileFormatError
+from ..mesh.core import Mesh
+from .files import decode, require_counts
+from .text_meshes import triangulated
+
+
+def read_vtk(data: bytes) -> Mesh:
+    try:
+        from vtkmodules.util.numpy_support import vtk_to_numpy
+        from vtkmodules.vtkCommonCore import vtkLogger, vtkOutputWindow, vtkStringOutputWindow
+        from vtkmodules.vtkIOLegacy import vtkPolyDataReader
+        from vtkmodules.vtkIOXML import vtkXMLPolyDataReader
+    except ImportError as error:
+        raise FileFormatError("reading VTK files needs the vtk package: pip install vtk") from error
+
+    start = decode(data[:1000]).lstrip()
+    legacy = start.startswith("# vtk")
+    if "polydata" not in start.lower():
+        raise FileFormatError("this VTK file holds no POLYDATA. Extract its surface and save that.")
+    if (legacy and not re.search(r"^BINARY", start, re.M | re.I)) or (not legacy and b'encoding="raw"' not in data):
+        data = re.sub(r"^<\?xml.*?\?>", "", decode(data).lstrip()).encode()
+    # vtk allocates whatever a header asks for, so that is checked first.
+    sizes = rb"^(?:POINTS|POLYGONS|TRIANGLE_STRIPS)\s+(\d+)" if legacy else rb'NumberOf(?:Points|Polys|Strips)="(\d+)"'
+    n, m = (*map(int, re.findall(sizes, data, re.M)), 0, 0)[:2]
+    corners = sum(map(int, re.findall(rb"^(?:POLYGONS|TRIANGLE_STRIPS)\s+\d+\s+(\d+)", data, re.M)))
+    require_counts(n, m, 3 * n + max(m, corners), len(data) * (1 if legacy else 1000))
+
+    complaints, before = vtkStringOutputWindow(), vtkOutputWindow.GetInstance()
+    vtkLogger.SetStderrVerbosity(vtkLogger.VERBOSITY_OFF)
+    vtkOutputWindow.SetInstance(complaints)
+    reader = vtkPolyDataReader() if legacy else vtkXMLPolyDataReader()
+    try:
+        with tempfile.TemporaryDirectory() as folder:
+            (Path(folder) / "surface").write_bytes(data)
+            reader.SetFileName(str(Path(folder) / "surface"))
+            reader.Update()
+    finally:
+        vtkOutputWindow.SetInstance(before)
+    surface = reader.GetOutput()
+    if complaints.GetOutput() or surface.GetPoints() is None:
+        raise FileFormatError("it is damaged or truncated: vtk cannot read all of it. Export or copy it again.")
+
+    polygons, strips = (
+        np.split(vtk_to_numpy(cells.GetConnectivityArray()), vtk_to_numpy(cells.GetOffsetsArray())[1:])[:-1]
+        for cells in (surface.GetPolys(), surface.GetStrips())
+    )
+    polygons += [strip[k : k + 3][:: (1, -1)[k % 2]] for strip in strips for k in range(len(strip) - 2)]
+    return Mesh(vtk_to_numpy(surface.GetPoints().GetData()), triangulated(polygons))

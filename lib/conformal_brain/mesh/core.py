@@ -1,0 +1,188 @@
+"""The triangle mesh and its elementary measures."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._base import MAX_FACES, MAX_VERTICES, Array, compiled, norm, scatter, unit
+from ..errors import ConformalBrainError, MeshError
+from .topology import Topology
+
+
+@compiled
+def area_vectors(points: Array, faces: Array) -> Array:
+    """(m, 3) each face's normal, as long as the face's area."""
+    out = np.empty((len(faces), 3))
+    for f in range(len(faces)):
+        a, b, c = faces[f, 0], faces[f, 1], faces[f, 2]
+        ux, uy, uz = points[b, 0] - points[a, 0], points[b, 1] - points[a, 1], points[b, 2] - points[a, 2]
+        vx, vy, vz = points[c, 0] - points[a, 0], points[c, 1] - points[a, 1], points[c, 2] - points[a, 2]
+        out[f, 0], out[f, 1], out[f, 2] = (uy * vz - uz * vy) / 2, (uz * vx - ux * vz) / 2, (ux * vy - uy * vx) / 2
+    return out
+
+
+def grid_faces(rows: int, columns: int, wrap_rows: bool, wrap_columns: bool) -> Array:
+    """Two faces for each cell of a grid whose vertices are numbered row by row."""
+    i, j = np.mgrid[: rows - (not wrap_rows), : columns - (not wrap_columns)].reshape(2, -1)
+    a, b, c, d = ((i + di) % rows * columns + (j + dj) % columns for di, dj in ((0, 0), (1, 0), (1, 1), (0, 1)))
+    return np.r_[np.c_[a, b, c], np.c_[a, c, d]]
+
+
+def embedded(points: Array) -> Array:
+    """Points of the plane, (n, 2) or complex (n,), as points of space; (n, 3) passes through."""
+    if np.iscomplexobj(points):
+        points = np.c_[points.real, points.imag]
+    return np.c_[points, np.zeros(len(points))] if points.shape[1] == 2 else points
+
+
+@dataclass(frozen=True, eq=False, init=False, repr=False)
+class Mesh:
+    """A triangle mesh of any topology. It never changes: its arrays are read-only copies.
+
+    `vertices` is (n, 3) float64, in mm for brains; `faces` is (m, 3) int64, counter-clockwise from outside.
+    `metadata` holds what a file said beside the geometry, such as FreeSurfer's volume geometry.
+    """
+
+    vertices: Array
+    faces: Array
+    metadata: Mapping[str, Any]
+
+    def __init__(
+        self, vertices: ArrayLike, faces: ArrayLike, metadata: Mapping[str, Any] | None = None, _excerpt: bool = False
+    ) -> None:
+        try:
+            points, corners = np.array(vertices, np.float64, order="C"), np.asarray(faces)
+        except (TypeError, ValueError) as error:
+            raise MeshError(f"Vertices and faces must be rectangular arrays of numbers: {error}") from error
+        for name, array, most in (("vertices", points, MAX_VERTICES), ("faces", corners, MAX_FACES)):
+            if array.ndim != 2 or array.shape[1] != 3 or not len(array):
+                raise MeshError(f"{name} must have shape (k, 3) with k > 0, not {array.shape}.")
+            if len(array) > most:
+                raise MeshError(f"The mesh has {len(array):,} {name}; the limit is {most:,}. Decimate it first.")
+        if corners.dtype.kind not in "iuf" or (corners.dtype.kind == "f" and (corners != np.round(corners)).any()):
+            raise MeshError("faces must hold whole vertex ids. Are vertices and faces swapped?")
+        if corners.min() < 0 or (corners.max() >= len(points) and not _excerpt):
+            raise MeshError(
+                f"faces refer to vertices {corners.min()} to {corners.max()}, but there are {len(points)}. "
+                "Ids count from 0: subtract 1 if yours count from 1."
+            )
+        corners = np.array(corners, np.int64, order="C")
+        points.flags.writeable = corners.flags.writeable = False
+        self.__dict__.update(vertices=points, faces=corners, metadata=dict(metadata or {}))
+
+    def __repr__(self) -> str:
+        return f"Mesh({len(self.vertices):,} vertices, {len(self.faces):,} faces)"
+
+    def __reduce__(self) -> tuple[type, tuple[Any, ...]]:
+        return Mesh, (self.vertices, self.faces, self.metadata, True)
+
+    def moved(self, points: Array) -> Mesh:
+        """The same faces on other points: (n, 3), (n, 2) or complex (n,)."""
+        if len(points) != len(self.vertices):
+            raise MeshError(f"Got {len(points):,} points for {len(self.vertices):,} vertices; give one for each.")
+        mesh = Mesh(embedded(np.asarray(points)), self.faces, self.metadata)
+        if "topology" in self.__dict__:
+            mesh.__dict__["topology"] = self.topology
+        return mesh
+
+    def flipped(self) -> Mesh:
+        """The mesh with inside and outside exchanged."""
+        return Mesh(self.vertices, self.faces[:, ::-1], self.metadata)
+
+    def mirrored(self) -> Mesh:
+        """The mirror image in the plane x = 0: a right hemisphere becomes a left one."""
+        return Mesh(self.vertices * (-1, 1, 1), self.faces[:, ::-1])
+
+    def submesh(self, faces: Array) -> tuple[Mesh, Array]:
+        """The chosen faces (a mask or ids) as a mesh, and the old id of each of its vertices."""
+        corners = self.faces[faces]
+        used = np.bincount(corners.ravel(), minlength=len(self.vertices)) > 0
+        return Mesh(self.vertices[used], (np.cumsum(used) - 1)[corners], self.metadata), np.flatnonzero(used)
+
+    @property
+    def dangling(self) -> Array:
+        """(m,) whether a face names a vertex that is not there, as in a GIFTI that holds part of a surface."""
+        return (self.faces >= len(self.vertices)).any(1)
+
+    @cached_property
+    def _whole_faces(self) -> Array:
+        if self.faces.max() >= len(self.vertices):
+            raise MeshError(f"{self.dangling.sum():,} faces name vertices that are missing. Drop them with cb.repair.")
+        return self.faces
+
+    @cached_property
+    def topology(self) -> Topology:
+        return Topology.of(self._whole_faces, len(self.vertices))
+
+    @cached_property
+    def _area_vectors(self) -> Array:
+        return area_vectors(self.vertices, self._whole_faces)
+
+    @cached_property
+    def face_areas(self) -> Array:
+        return norm(self._area_vectors)
+
+    @cached_property
+    def face_normals(self) -> Array:
+        return unit(self._area_vectors)
+
+    @cached_property
+    def vertex_areas(self) -> Array:
+        """(n,) a third of the area round each vertex: the lumped mass."""
+        return self.gather(self.face_areas / 3)
+
+    @cached_property
+    def vertex_normals(self) -> Array:
+        """(n, 3) area-weighted unit normals: the Gauss map."""
+        return unit(self.gather(self._area_vectors))
+
+    @cached_property
+    def edge_lengths(self) -> Array:
+        """One length for each row of `topology.edges`."""
+        return norm(self.vertices[self.topology.edges[:, 0]] - self.vertices[self.topology.edges[:, 1]])
+
+    @property
+    def area(self) -> float:
+        return float(self.face_areas.sum())
+
+    @cached_property
+    def centroid(self) -> Array:
+        """The surface's centre of mass."""
+        return np.einsum("i,ij->j", self.vertex_areas, np.nan_to_num(self.vertices)) / max(self.area, 1e-300)
+
+    @property
+    def volume(self) -> float:
+        """The enclosed volume; negative if the faces look inwards."""
+        corner = np.take(self.vertices, self.faces[:, 0], axis=0) - self.centroid
+        return float(np.einsum("ij,ij", self._area_vectors, corner)) / 3
+
+    def gather(self, face_values: Array) -> Array:
+        """Sum values of faces (m, ...) onto their vertices (n, ...)."""
+        return scatter(self.faces.ravel(), np.repeat(face_values, 3, axis=0), len(self.vertices))
+
+
+def vertex_values(mesh: Mesh, values: ArrayLike, what: str = "values") -> Array:
+    """`values` as an array, if there is one row for each vertex."""
+    array = np.asarray(values)
+    if array.shape[:1] != (len(mesh.vertices),):
+        raise ConformalBrainError(
+            f"{what} has shape {array.shape}, but the mesh has {len(mesh.vertices):,} vertices. "
+            "Give one value for each vertex, from the same subject and hemisphere."
+        )
+    return array
+
+
+def vertex_ids(mesh: Mesh, ids: ArrayLike, what: str) -> Array:
+    """`ids` as an integer array, if each names a vertex that some face uses."""
+    array = np.asarray(ids)
+    if array.dtype.kind not in "iu" or not array.size or array.min() < 0 or array.max() >= len(mesh.vertices):
+        raise ConformalBrainError(f"{what} must be whole vertex ids from 0 to {len(mesh.vertices) - 1}, not {array}.")
+    if not mesh.topology.used[array].all():
+        raise ConformalBrainError(f"{what} names a vertex that no face uses. Choose one on the surface.")
+    return array.astype(np.int64)

@@ -1,0 +1,121 @@
+"""Curvature of a surface. Concave is positive throughout, so sulci have high mean curvature as in Lui §5.3."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._base import Array, dot, norm, scatter, unit
+from ..errors import require_number
+from .core import Mesh
+from .diagnosis import checked
+from .homology import differential
+from .operators import smoothed
+from .points import SurfacePoints
+
+
+def integrated_mean_curvature(mesh: Mesh) -> Array:
+    """(n,) ∫H dA round each vertex, in mm: a quarter of length times bend, summed over its edges."""
+    topology = mesh.topology
+    h = np.flatnonzero(topology.twin > np.arange(len(topology.twin)))
+    tail, head = topology.tails[h], topology.heads[h]
+    edge = mesh.vertices[head] - mesh.vertices[tail]
+    left, right = mesh.face_normals[h // 3], mesh.face_normals[topology.twin[h] // 3]
+    share = norm(edge) * np.arctan2(dot(np.cross(right, left), unit(edge)), dot(left, right)) / 4
+    return np.bincount(tail, share, topology.n) + np.bincount(head, share, topology.n)
+
+
+def mean_curvature(mesh: Mesh, scale: float = 0.0) -> Array:
+    """(n,) the mean curvature H in 1/mm, blurred over `scale` mm. A sphere of radius r has H = -1/r."""
+    require_number("scale", scale)
+    surface = checked(mesh, "Curvature", connected=False)
+    areas = surface.mesh.vertex_areas
+    pointwise = integrated_mean_curvature(surface.mesh) / np.maximum(areas, 1e-6 * areas.mean())
+    return surface.expand(smoothed(surface.mesh, pointwise, scale))
+
+
+@dataclass(frozen=True, eq=False)
+class Curvature:
+    """The Weingarten map at each vertex."""
+
+    mesh: Mesh
+    tensor: Array
+    """(n, 3, 3) the map as a symmetric matrix of space that sends the normal to zero, in 1/mm."""
+    principal: Array
+    """(n, 2) the principal curvatures, the smaller first."""
+    directions: Array
+    """(n, 2, 3) their unit directions, without sign. `directions[:, 0]` runs along a valley."""
+
+    @property
+    def mean(self) -> Array:
+        return self.principal.mean(1)
+
+    @property
+    def gaussian(self) -> Array:
+        return self.principal.prod(1)
+
+
+def tangent_frames(normals: Array) -> Array:
+    """(k, 2, 3) two unit vectors that complete each normal to a right-handed frame."""
+    first = unit(np.cross(normals, np.eye(3)[np.abs(normals).argmin(1)]))
+    return np.stack([first, np.cross(normals, first)], 1)
+
+
+def _rotated(vectors: Array, start: Array, end: Array) -> Array:
+    """Vectors perpendicular to `start`, turned by the least rotation that takes `start` to `end`."""
+    return vectors - (dot(vectors, end) / np.maximum(1 + dot(start, end), 1e-6))[..., None] * (start + end)
+
+
+def curvature(mesh: Mesh, scale: float = 0.0) -> Curvature:
+    """Principal curvatures and directions by the three steps of Lui §5.1, blurred over `scale` mm."""
+    require_number("scale", scale)
+    surface = checked(mesh, "Curvature", connected=False)
+    faces, n = surface.mesh.faces, len(surface.kept)
+    edges, face_normals = differential(faces, surface.mesh.vertices), surface.mesh.face_normals
+    squares = np.maximum(dot(edges, edges), 1e-12 * surface.mesh.face_areas.mean())
+    weights = surface.mesh.face_areas[:, None] / (squares * squares[:, [2, 0, 1]])
+    normals = unit(sum(scatter(faces[:, k], weights[:, k, None] * face_normals, n) for k in range(3)) + np.zeros(3))
+
+    # Step 1: on each face, the symmetric matrix that best takes each edge to the change of normal along it.
+    frames = tangent_frames(face_normals)
+    x, y = np.einsum("fkx,fax->afk", edges, frames)
+    p, q = np.einsum("fkx,fax->afk", -differential(faces, normals), frames)
+    ridge = 1e-12 * squares.sum(1)
+    xx, xy, yy, xp, yq = dot(x, x) + ridge, dot(x, y), dot(y, y) + ridge, dot(x, p), dot(y, q)
+    f = (dot(y, p) + dot(x, q) - xy * (xp / xx + yq / yy)) / ((xx + yy) * np.maximum(1 - xy**2 / (xx * yy), 1e-12))
+    e, g = (xp - xy * f) / xx, (yq - xy * f) / yy
+    on_faces = np.stack([e, f, f, g], 1).reshape(-1, 2, 2)
+
+    # Steps 2 and 3: express it in each corner's own frame, and average with the paper's weights.
+    own, local = tangent_frames(normals), np.zeros((n, 2, 2))
+    for k in range(3):
+        turned = _rotated(own[faces[:, k]], normals[faces[:, k], None], face_normals[:, None])
+        change = np.einsum("fax,fbx->fab", turned, frames)
+        local += scatter(faces[:, k], weights[:, k, None, None] * (change @ on_faces @ change.mT), n)
+    local /= np.maximum(np.bincount(faces.ravel(), weights.ravel(), n), 1e-300)[:, None, None]
+
+    if scale:
+        # The trace is blurred apart, because projecting a blurred tensor on the tangent plane loses some of it.
+        spatial = (own.mT @ local @ own).reshape(n, 9)
+        blurred = smoothed(surface.mesh, spatial[:, [0, 1, 2, 4, 5, 8]], scale)
+        spatial = blurred[:, [0, 1, 2, 1, 3, 4, 2, 4, 5]].reshape(n, 3, 3)
+        local = own @ spatial @ own.mT
+        local += (np.einsum("nii->n", spatial) - np.einsum("nii->n", local))[:, None, None] / 2 * np.eye(2)
+    principal, axes = np.linalg.eigh(local)
+    return Curvature(surface.whole, *map(surface.expand, (own.mT @ local @ own, principal, axes.mT @ own)))
+
+
+def umbilics(field: Curvature) -> tuple[SurfacePoints, Array]:
+    """The points round which the principal directions turn, and their indices (±½, summing to the Euler number)."""
+    mesh = field.mesh
+    first, normals = field.directions[:, 0], unit(np.cross(field.directions[:, 0], field.directions[:, 1]))
+    normals *= np.sign(dot(normals, mesh.vertex_normals))[:, None]
+    tail, head = mesh.topology.tails, mesh.topology.heads
+    carried = _rotated(first[tail], normals[tail], normals[head])
+    turn = np.arctan2(dot(np.cross(carried, first[head]), normals[head]), dot(carried, first[head]))
+    turn = ((turn + np.pi / 2) % np.pi - np.pi / 2).reshape(-1, 3).sum(1)
+    a, b, c = normals[mesh.faces.T]
+    holonomy = 2 * np.arctan2(dot(a, np.cross(b, c)), 1 + dot(a, b) + dot(b, c) + dot(c, a))
+    index = np.round((turn + holonomy) / np.pi) / 2
+    faces = np.flatnonzero(index)
+    weights = 1 / (np.ptp(field.principal[mesh.faces[faces]], axis=2) + 1e-300)
+    return SurfacePoints(mesh, faces, weights / weights.sum(1, keepdims=True)), index[faces]

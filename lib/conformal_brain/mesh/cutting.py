@@ -1,0 +1,66 @@
+"""Opening a mesh along edges, and closing its holes."""
+
+from collections.abc import Iterable
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._base import Array
+from ..errors import ConformalBrainError
+from .core import Mesh, vertex_ids
+from .diagnosis import checked
+from .paths import shortest_path
+from .topology import fans
+
+
+def split_along(mesh: Mesh, edges: Array, rank: Array | None = None) -> tuple[Mesh, Array]:
+    """Separate the faces at the masked edges. Returns the mesh and the old id of each vertex.
+
+    Faces and old vertices keep their ids. Copies follow, sorted by the `rank` (n,) of their originals.
+    """
+    topology = mesh.topology
+    fan = fans(topology.tails, np.where(edges[topology.edge_of], -1, topology.twin))
+    origin = np.empty(fan.max() + 1, int)
+    origin[fan] = topology.tails
+    first = np.full(topology.n, len(origin))
+    np.minimum.at(first, origin, np.arange(len(origin)))
+    copies = np.flatnonzero(first[origin] != np.arange(len(origin)))
+    if rank is not None:
+        copies = copies[np.argsort(rank[origin[copies]], kind="stable")]
+    source = np.r_[np.arange(topology.n), origin[copies]]
+    origin[copies] = topology.n + np.arange(len(copies))
+    return Mesh(mesh.vertices[source], origin[fan].reshape(-1, 3), mesh.metadata), source
+
+
+def cut(mesh: Mesh, paths: Iterable[ArrayLike]) -> Mesh:
+    """Open a manifold mesh along paths of vertex ids.
+
+    Successive ids that share no edge are joined by a shortest path. Faces and old vertices keep their ids, and
+    separate paths become boundaries 0, 1, ... in their order. `metadata["source"]` of the result gives the old id
+    of each vertex, so `values[source]` carries data along.
+    """
+    checked(mesh, "Cutting", connected=False)
+    topology = mesh.topology
+    edges, rank = np.zeros(len(topology.edges), bool), np.zeros(topology.n, int)
+    for number, given in enumerate(paths):
+        path = vertex_ids(mesh, given, f"Path {number}")
+        if path.ndim != 1 or len(np.unique(path)) < 2:
+            raise ConformalBrainError(f"Path {number} needs two or more vertices. Pass a list of paths: [[a, b, c]].")
+        apart = topology.edge_between(path[:-1], path[1:]) < 0
+        legs = [shortest_path(mesh, a, b)[1:] if gap else [b] for a, b, gap in zip(path[:-1], path[1:], apart)]
+        path = np.concatenate([path[:1], *legs]).astype(int)
+        along = topology.edge_between(path[:-1], path[1:])
+        if len(np.unique(along)) < 2 and not topology.on_boundary[path].any():
+            raise ConformalBrainError(f"Path {number} is one edge, which cannot open. Make it two edges or longer.")
+        edges[along], rank[path] = True, number
+    opened, source = split_along(mesh, edges, rank)
+    return Mesh(opened.vertices, opened.faces, {**mesh.metadata, "source": source})
+
+
+def fill_holes(mesh: Mesh) -> Mesh:
+    """Close each boundary of an oriented manifold with a fan round a new vertex; old ids stay."""
+    vertices, faces = [mesh.vertices], [mesh.faces]
+    for centre, loop in enumerate(mesh.topology.boundaries, len(mesh.vertices)):
+        vertices.append(mesh.vertices[loop].mean(0, keepdims=True))
+        faces.append(np.c_[np.roll(loop, -1), loop, np.full(len(loop), centre)])
+    return Mesh(np.vstack(vertices), np.vstack(faces), mesh.metadata)

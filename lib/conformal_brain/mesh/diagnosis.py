@@ -1,0 +1,210 @@
+"""What is wrong with a mesh, and the gate that every algorithm puts its input through."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from .._base import Array
+from ..errors import MeshError
+from .core import Mesh
+from .homology import tree_cotree
+
+_REPAIR = "Mend it with cb.repair(mesh), or `conformal-brain repair`."
+_HANDLES = "cb.repair(mesh, remove_handles=True), or `conformal-brain repair --remove-handles`"
+
+
+def _counted(count: int, noun: str) -> str:
+    plural = noun.replace("vertex", "vertices") if "vertex" in noun else noun + "s"
+    return f"{count:,} {noun if count == 1 else plural}"
+
+
+def _located(mesh: Mesh, noun: str, ids: Array) -> list[str]:
+    """How many there are and where the first is; nothing if there is none."""
+    if not len(ids):
+        return []
+    first = int(np.ravel(ids)[0])
+    x, y, z = mesh.vertices[first]
+    return [f"{_counted(len(ids), noun)} (first at vertex {first}, near {x:.4g}, {y:.4g}, {z:.4g})"]
+
+
+def collapsed_faces(faces: Array) -> Array:
+    """(m,) whether a face names one vertex twice."""
+    return (faces[:, 0] == faces[:, 1]) | (faces[:, 1] == faces[:, 2]) | (faces[:, 2] == faces[:, 0])
+
+
+def repeated_rows(rows: Array) -> Array:
+    """Whether each row has stood earlier in the array."""
+    order = np.lexsort(rows.T)
+    repeated = np.zeros(len(rows), bool)
+    repeated[order[1:]] = (rows[order[1:]] == rows[order[:-1]]).all(1)
+    return repeated
+
+
+def _defects(mesh: Mesh) -> list[str]:
+    """Whatever keeps the mesh from being an oriented manifold."""
+    topology = mesh.topology
+    broken = np.zeros(0, int)
+    if not np.isfinite(mesh.vertices).all():
+        broken = np.flatnonzero(~np.isfinite(mesh.vertices).all(1) & topology.used)
+    return [
+        *_located(mesh, "NaN or infinite vertex", broken),
+        *_located(mesh, "collapsed face", mesh.faces[collapsed_faces(mesh.faces)]),
+        *_located(mesh, "non-manifold edge", topology.nonmanifold_edges),
+        *_located(mesh, "non-manifold vertex", topology.nonmanifold_vertices),
+        *_located(mesh, "inconsistently oriented edge", topology.misoriented_edges),
+    ]
+
+
+def has_two_hemispheres(mesh: Mesh) -> bool:
+    """Whether two pieces of like size, each longer than wide, lie side by side in x."""
+    piece = mesh.topology.components
+    size = np.bincount(piece[piece >= 0])
+    if len(size) < 2:
+        return False
+    second, first = np.argsort(size)[-2:]
+    a, b = mesh.vertices[piece == first], mesh.vertices[piece == second]
+    offset, extent = np.abs(a.mean(0) - b.mean(0)), np.ptp(a, axis=0)
+    alike = size[second] > 0.7 * size[first] and size[first] + size[second] > 0.9 * size.sum()
+    return bool(alike and offset[0] > 3 * offset[1:].max() and extent[1] > 1.3 * extent[0])
+
+
+def _pieces(mesh: Mesh) -> list[str]:
+    count = mesh.topology.component_count
+    if count == 1:
+        return []
+    if has_two_hemispheres(mesh):
+        return [f"{count} components, which look like two hemispheres (choose one with component='left' or 'right')"]
+    piece = mesh.topology.components
+    stray = np.flatnonzero((piece >= 0) & (piece != np.bincount(piece[piece >= 0]).argmax()))
+    return [f"{count} components, with " + _located(mesh, "stray vertex", stray)[0]]
+
+
+def _near_a_handle(mesh: Mesh) -> int:
+    """A vertex where two fronts that spread over the surface meet behind a handle."""
+    topology = mesh.topology
+    return int(topology.tails[tree_cotree(topology.faces, topology.twin).closing[0]])
+
+
+@dataclass(frozen=True)
+class Diagnosis:
+    """One report on a mesh; print it. `boundaries` and `genus` are None unless it is an oriented manifold."""
+
+    vertices: int
+    faces: int
+    components: int
+    boundaries: int | None
+    genus: int | None
+    nonmanifold_edges: int
+    nonmanifold_vertices: int
+    unused_vertices: int
+    duplicate_vertices: int
+    duplicate_faces: int
+    zero_area_faces: int
+    misoriented_edges: int
+    nan_vertices: int
+    inward: bool
+    two_hemispheres: bool
+    problems: tuple[str, ...]
+    """What stops every chapter, with places."""
+
+    @property
+    def chapters(self) -> tuple[str, ...]:
+        """The chapters whose methods take the mesh as it is (07 and 08 also need it to be a hemisphere)."""
+        if self.problems:
+            return ()
+        if self.genus == 0 and self.boundaries == 0:
+            return ("00", "01", "02", "03", "06", "07", "08")
+        return ("00", "04", "05", "06") if self.genus == 0 and self.boundaries == 2 else ("00", "04", "06")
+
+    def __str__(self) -> str:
+        lines = []
+        for name, value in vars(self).items():
+            if name != "problems":
+                text = "undefined" if value is None else ("no", "yes")[value] if type(value) is bool else f"{value:,}"
+                lines.append(f"{name.replace('_', ' '):<22}{text}")
+        lines += [f"problem: {problem}" for problem in self.problems]
+        lines.append(_REPAIR if self.problems else f"Suits chapters {', '.join(self.chapters)}.")
+        if not self.problems and self.boundaries:
+            lines.append("For a spherical map, cb.repair(mesh) fills the holes.")
+        if not self.problems and self.genus:
+            lines.append(f"For a spherical map, use {_HANDLES}.")
+        if self.chapters and "04" not in self.chapters:
+            lines.append("For chapters 04 and 05, open it with cb.cut(mesh, paths).")
+        return "\n".join(lines)
+
+
+def diagnose(mesh: Mesh) -> Diagnosis:
+    """Count everything that can be wrong with a mesh."""
+    topology, defects = mesh.topology, _defects(mesh)
+    return Diagnosis(
+        vertices=len(mesh.vertices),
+        faces=len(mesh.faces),
+        components=topology.component_count,
+        boundaries=None if defects else len(topology.boundaries),
+        genus=None if defects else topology.genus,
+        nonmanifold_edges=len(topology.nonmanifold_edges),
+        nonmanifold_vertices=len(topology.nonmanifold_vertices),
+        unused_vertices=int((~topology.used).sum()),
+        duplicate_vertices=int(repeated_rows(mesh.vertices).sum()),
+        duplicate_faces=int(repeated_rows(np.sort(mesh.faces, axis=1)).sum()),
+        zero_area_faces=int((mesh.face_areas <= 1e-12 * np.nan_to_num(mesh.face_areas, posinf=0).mean()).sum()),
+        misoriented_edges=len(topology.misoriented_edges),
+        nan_vertices=int((~np.isfinite(mesh.vertices).all(1)).sum()),
+        inward=not defects and faces_inward(mesh),
+        two_hemispheres=has_two_hemispheres(mesh),
+        problems=(*defects, *_pieces(mesh)),
+    )
+
+
+def faces_inward(mesh: Mesh) -> bool:
+    """Whether a surface that is closed, or nearly so, encloses a negative volume. A sheet has no inside."""
+    opening = np.linalg.norm(np.einsum("ij->j", mesh._area_vectors))
+    return bool(opening < 0.1 * mesh.area and mesh.volume < -1e-9 * mesh.area**1.5)
+
+
+@dataclass(frozen=True, eq=False)
+class Checked:
+    """An accepted mesh, without its harmless defects."""
+
+    whole: Mesh
+    """The caller's vertices, with the faces turned outwards."""
+    mesh: Mesh
+    """The same faces without unused vertices: what algorithms work on."""
+    kept: Array
+    """The id in `whole` of each vertex of `mesh`."""
+
+    def expand(self, values: Array) -> Array:
+        """Values on `mesh` as values on `whole`; an unused vertex takes those of the nearest used one."""
+        if self.mesh is self.whole:
+            return values
+        used = self.whole.topology.used
+        source = np.cumsum(used) - 1
+        stray = np.nan_to_num(self.whole.vertices[~used], posinf=0, neginf=0)
+        source[~used] = cKDTree(self.mesh.vertices).query(stray)[1]
+        return values[source]
+
+
+def checked(mesh: Mesh, purpose: str, *, sphere: bool = False, connected: bool = True) -> Checked:
+    """Refuse a mesh that is no oriented manifold or, with `sphere`, not closed and of genus 0."""
+    if not isinstance(mesh, Mesh):
+        raise MeshError(f"{purpose} needs a cb.Mesh, not {type(mesh).__name__}. Use cb.read_mesh or cb.Mesh(v, f).")
+    topology, found, cure = mesh.topology, _defects(mesh), _REPAIR
+    manifold = not found
+    found += _pieces(mesh) if connected else []
+    if sphere and manifold:
+        found += _located(mesh, "hole", np.array([loop[0] for loop in topology.boundaries]))
+        if topology.genus:
+            found += _located(mesh, "handle", np.full(topology.genus, _near_a_handle(mesh)))
+            cure = f"Use {_HANDLES}; cb.flow_segmentation takes it as it is."
+    if found:
+        kind = "one closed surface of genus 0" if sphere else "an oriented manifold" + " in one piece" * connected
+        raise MeshError(f"{purpose} needs {kind}, but the mesh has {'; '.join(found)}. {cure}")
+    if not 0 < mesh.area < np.inf or (sphere and len(mesh.faces) < 4):
+        raise MeshError(f"{purpose} needs a surface, but this mesh has no extent. Check its coordinates.")
+    whole = mesh.flipped() if faces_inward(mesh) else mesh
+    if topology.used.all():
+        return Checked(whole, whole, np.arange(topology.n))
+    return Checked(whole, *whole.submesh(np.ones(len(whole.faces), bool)))

@@ -1,0 +1,87 @@
+"""How far a map is from preserving angles and areas."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._base import Array, compiled, dot, norm
+from .core import Mesh, area_vectors, embedded, vertex_values
+from .operators import corner_angles
+
+
+@compiled
+def spherical_heights(points: Array, faces: Array) -> Array:
+    """(m,) the least height of each triangle on the unit sphere; negative where it faces inwards.
+
+    It is computed from edge vectors, because a·(b×c) drowns in rounding on small triangles.
+    """
+    heights = np.empty(len(faces))
+    for f in range(len(faces)):
+        a, b, c = faces[f, 0], faces[f, 1], faces[f, 2]
+        x, y, z = points[a, 0], points[a, 1], points[a, 2]
+        ux, uy, uz = points[b, 0] - x, points[b, 1] - y, points[b, 2] - z
+        vx, vy, vz = points[c, 0] - x, points[c, 1] - y, points[c, 2] - z
+        longest = max(ux**2 + uy**2 + uz**2, vx**2 + vy**2 + vz**2, (ux - vx) ** 2 + (uy - vy) ** 2 + (uz - vz) ** 2)
+        volume = x * (uy * vz - uz * vy) + y * (uz * vx - ux * vz) + z * (ux * vy - uy * vx)
+        heights[f] = volume / np.sqrt(longest) if longest > 0 else 0.0
+    return heights
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Distortion:
+    """The distortion of each face under a map."""
+
+    angles: Array
+    """(m, 3) the image's corner angles less the surface's, in degrees."""
+    log_areas: Array
+    """(m,) the natural logarithm of the ratio of areas, with both totals scaled to 1."""
+    beltrami: Array
+    """(m,) the complex coefficient μ = f_z̄ / f_z, with the first edge as real axis; 0 is conformal."""
+    folded: Array
+    """(m,) whether a face is turned over or collapsed."""
+
+    @property
+    def angle_error(self) -> float:
+        """The mean absolute change of the corner angles, in degrees."""
+        return float(np.abs(self.angles).mean())
+
+    @property
+    def folds(self) -> int:
+        return int(self.folded.sum())
+
+    def summary(self) -> dict[str, float]:
+        return {
+            "mean angle error (°)": self.angle_error,
+            "angle s.d. (°)": float(self.angles.std()),
+            "mean |μ|": float(np.abs(self.beltrami).mean()),
+            "log area s.d.": float(self.log_areas.std()),
+            "folds": self.folds,
+        }
+
+    def __repr__(self) -> str:
+        return ", ".join(f"{name} {value:.4g}" for name, value in self.summary().items())
+
+
+def _shapes(points: Array, faces: Array) -> Array:
+    """Where each face's third corner lies in the complex plane if the first two are at 0 and 1."""
+    u, v = points[faces[:, 1]] - points[faces[:, 0]], points[faces[:, 2]] - points[faces[:, 0]]
+    return (dot(u, v) + 1j * norm(np.cross(u, v))) / np.maximum(dot(u, u), 1e-300)
+
+
+def distortion(mesh: Mesh, image: Array) -> Distortion:
+    """Measure the map of each vertex to `image`: (n, 3) on a sphere about the origin, or (n, 2) or complex (n,)."""
+    image = vertex_values(mesh, image, "image")
+    points = np.ascontiguousarray(embedded(image), float)
+    vectors = area_vectors(points, mesh.faces)
+    folded = ~((spherical_heights(points, mesh.faces) if image.shape[1:] == (3,) else vectors[:, 2]) > 0)
+    before, after = _shapes(mesh.vertices, mesh.faces), _shapes(points, mesh.faces)
+    after = np.where(folded, after.conj(), after)
+    below = after - before.conj()
+    beltrami = np.divide(before - after, below, out=np.ones(len(below), complex), where=below != 0)
+    areas = np.maximum(norm(vectors), 1e-150)
+    return Distortion(
+        np.degrees(corner_angles(points, mesh.faces) - corner_angles(mesh.vertices, mesh.faces)),
+        np.log(areas / areas.sum()) - np.log(np.maximum(mesh.face_areas / mesh.area, 1e-150)),
+        beltrami,
+        folded,
+    )

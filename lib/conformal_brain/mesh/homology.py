@@ -1,0 +1,126 @@
+"""Loops round the handles of a surface, and the 1-forms dual to them, by the tree-cotree decomposition.
+
+A discrete 1-form is an (m, 3) array with one value for each half-edge, opposite on twins.
+It is closed if every row sums to zero.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._base import Array, compiled
+from .topology import following
+
+
+@compiled
+def _vertex_tree(tails: Array, heads: Array) -> tuple[Array, Array]:
+    """Breadth first: for each vertex a half-edge to or from its parent (-1 at roots), and the order of visit."""
+    n = tails.max() + 1
+    first, chain = np.full(n, -1), np.empty(2 * len(tails), np.int64)
+    for h in range(len(tails)):
+        chain[2 * h], first[tails[h]] = first[tails[h]], 2 * h
+        chain[2 * h + 1], first[heads[h]] = first[heads[h]], 2 * h + 1
+    arrival, order = np.full(n, -2), np.empty(n, np.int64)
+    done = found = 0
+    for root in range(n):
+        if arrival[root] == -2:
+            arrival[root], order[found] = -1, root
+            found += 1
+        while done < found:
+            link = first[order[done]]
+            done += 1
+            while link >= 0:
+                other = tails[link // 2] if link % 2 else heads[link // 2]
+                if arrival[other] == -2:
+                    arrival[other], order[found] = link // 2, other
+                    found += 1
+                link = chain[link]
+    return arrival, order
+
+
+@compiled
+def _face_tree(twin: Array, blocked: Array) -> Array:
+    """Breadth first over faces, never across a blocked half-edge: each face's half-edge towards its parent."""
+    m = len(twin) // 3
+    exit, queue = np.full(m, -2), np.empty(m, np.int64)
+    done = found = 0
+    for root in range(m):
+        if exit[root] == -2:
+            exit[root], queue[found] = -1, root
+            found += 1
+        while done < found:
+            for h in range(3 * queue[done], 3 * queue[done] + 3):
+                if twin[h] >= 0 and not blocked[h] and exit[twin[h] // 3] == -2:
+                    exit[twin[h] // 3], queue[found] = twin[h], twin[h] // 3
+                    found += 1
+            done += 1
+    return exit
+
+
+@compiled
+def _accumulate(values: Array, tails: Array, heads: Array, arrival: Array, order: Array) -> Array:
+    total = np.zeros(len(order), values.dtype)
+    for v in order:
+        h = arrival[v]
+        if h >= 0:
+            total[v] = total[tails[h]] + values[h] if heads[h] == v else total[heads[h]] - values[h]
+    return total
+
+
+def differential(faces: Array, values: Array) -> Array:
+    """The exact 1-form d(values)."""
+    corners = values[faces]
+    return corners[:, [1, 2, 0]] - corners
+
+
+def integrate(faces: Array, form: Array) -> Array:
+    """The function whose differential is a closed form on a simply connected mesh; 0 at vertex 0."""
+    tails, heads = faces.ravel(), faces[:, [1, 2, 0]].ravel()
+    return _accumulate(form.ravel(), tails, heads, *_vertex_tree(tails, heads))
+
+
+@dataclass(frozen=True, eq=False)
+class TreeCotree:
+    """A spanning tree of the vertices, one of the faces, and the edges that neither uses (2 g if closed)."""
+
+    tails: Array
+    twin: Array
+    arrival: Array
+    exit: Array
+    closing: Array
+
+    def loop(self, k: int) -> Array:
+        """The k-th generator of the homology: vertex ids, with the first repeated at the end."""
+        paths = []
+        for h in (self.closing[k], following(self.closing[k])):
+            path = [self.tails[h]]
+            while (step := self.arrival[path[-1]]) >= 0:
+                path.append(self.tails[step] + self.tails[following(step)] - path[-1])
+            paths.append(path)
+        back, forth = paths
+        while min(len(back), len(forth)) > 1 and back[-2] == forth[-2]:
+            back.pop(), forth.pop()
+        return np.array(back[::-1] + forth)
+
+    def cocycle(self, k: int) -> Array:
+        """The closed integer 1-form that sums to 1 along loop k and to 0 along the others."""
+        form = np.zeros(len(self.tails), np.int8)
+        h = self.closing[k]
+        form[h], form[self.twin[h]] = 1, -1
+        for face, sign in ((h // 3, -1), (self.twin[h] // 3, 1)):
+            while (step := self.exit[face]) >= 0:
+                form[step] += sign
+                form[self.twin[step]] -= sign
+                face = self.twin[step] // 3
+        return form.reshape(-1, 3)
+
+
+def tree_cotree(faces: Array, twin: Array) -> TreeCotree:
+    """Decompose an oriented manifold, given by its faces and the twin of each half-edge."""
+    tails = faces.ravel()
+    arrival = _vertex_tree(tails, faces[:, [1, 2, 0]].ravel())[0]
+    taken = np.zeros(len(tails) + 1, bool)  # the last place absorbs the -1 of a boundary
+    taken[arrival[arrival >= 0]] = taken[twin[arrival[arrival >= 0]]] = True
+    exit = _face_tree(twin, taken)
+    taken[exit[exit >= 0]] = taken[twin[exit[exit >= 0]]] = True
+    return TreeCotree(tails, twin, arrival, exit, np.flatnonzero(~taken[:-1] & (twin > np.arange(len(twin)))))

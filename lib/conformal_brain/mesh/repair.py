@@ -1,0 +1,120 @@
+"""Mending a mesh into one oriented manifold."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from .._base import Array
+from ..errors import ConformalBrainError, MeshError
+from .core import Mesh
+from .cutting import fill_holes, split_along
+from .diagnosis import collapsed_faces, faces_inward, has_two_hemispheres, repeated_rows
+from .topology import groups
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Repair:
+    """A mended mesh; print it to see what was done."""
+
+    mesh: Mesh
+    source: Array
+    """For each vertex the original that it is, or is nearest to: `values[source]` carries data over."""
+    actions: tuple[str, ...]
+
+    def __repr__(self) -> str:
+        return "\n".join([*(self.actions or ["nothing to mend"]), f"result: {self.mesh}"])
+
+
+def _welded(mesh: Mesh) -> tuple[Mesh, int]:
+    """Merge coincident vertices on boundaries. Those inside the surface may belong to sheets that only touch."""
+    ids = np.flatnonzero(mesh.topology.on_boundary)
+    if not len(ids):
+        return mesh, 0
+    points, first, place = np.unique(mesh.vertices[ids], axis=0, return_index=True, return_inverse=True)
+    reach = 1e-4 * np.median(mesh.edge_lengths)
+    group = groups(cKDTree(points).query_pairs(reach, output_type="ndarray").astype(np.int64), len(points))
+    target = np.arange(len(mesh.vertices))
+    target[ids] = ids[first[np.unique(group, return_index=True)[1]]][group[place]]
+    return Mesh(mesh.vertices, target[mesh.faces]), len(ids) - group.max() - 1
+
+
+def _oriented(mesh: Mesh) -> tuple[Mesh, int]:
+    """Turn the fewest faces that make neighbours agree."""
+    topology, m = mesh.topology, len(mesh.faces)
+    h = np.flatnonzero((topology.twin >= 0) & (topology.uses[topology.edge_of] == 2))
+    f, g, disagree = h // 3, topology.twin[h] // 3, topology.tails[h] == topology.tails[topology.twin[h]]
+    # Node f is face f as it is, node m + f the same face turned over.
+    side = groups(np.r_[np.c_[f, g + m * disagree], np.c_[f + m, g + m * ~disagree]], 2 * m)
+    if (side[:m] == side[m:]).any():
+        raise MeshError("The mesh is one-sided, like a Möbius strip. Use remove_handles=True to rebuild it.")
+    votes = np.bincount(side[:m], minlength=2 * m) * (2 * m) - np.arange(2 * m)
+    turn = votes[side[m:]] > votes[side[:m]]
+    return Mesh(mesh.vertices, np.where(turn[:, None], mesh.faces[:, ::-1], mesh.faces)), int(turn.sum())
+
+
+def _chosen(mesh: Mesh, component: str | int | None) -> Array:
+    """Mask of the faces of the wanted component."""
+    piece = mesh.topology.components[mesh.faces[:, 0]]
+    by_size = np.argsort(-np.bincount(piece, mesh.face_areas), kind="stable")
+    paired = has_two_hemispheres(mesh)
+    if component is None and paired:
+        raise MeshError("The mesh holds two hemispheres. Choose one: component='left' or 'right' (--component).")
+    if component in ("left", "right") and paired:
+        by_x = sorted(by_size[:2], key=lambda k: mesh.vertices[mesh.faces[piece == k], 0].mean())
+        return piece == by_x[component == "right"]
+    if isinstance(component, str) or not 0 <= (component or 0) < len(by_size):
+        raise ConformalBrainError(
+            f"There is no component {component!r}. Give a rank by area from 0 to {len(by_size) - 1}; "
+            "'left' and 'right' need a mesh with two hemispheres."
+        )
+    return piece == by_size[component or 0]
+
+
+def mend(mesh: Mesh, *, fill: bool = True, component: str | int | None = None) -> Repair:
+    """Weld, drop, split, reorient and fill; see `cb.repair`."""
+    actions, original = [], mesh
+
+    def note(count: int, action: str) -> None:
+        if count:
+            actions.append(action.format(f"{count:,}"))
+
+    def without(mesh: Mesh, faces: Array, action: str) -> Mesh:
+        if faces.all():
+            raise MeshError("No face of the mesh is usable. Check the program that wrote it.")
+        note(faces.sum(), action)
+        return Mesh(mesh.vertices, mesh.faces[~faces])
+
+    mesh = without(mesh, mesh.dangling, "dropped {} faces that name missing vertices")
+    note((~mesh.topology.used).sum(), "dropped {} unused vertices")
+    finite = np.isfinite(mesh.vertices).all(1)
+    mesh = without(mesh, ~finite[mesh.faces].all(1), "dropped {} faces at NaN vertices")
+    mesh, merged = _welded(mesh)
+    note(merged, "welded {} duplicate vertices")
+    mesh = without(mesh, collapsed_faces(mesh.faces), "dropped {} collapsed faces")
+    mesh = without(mesh, repeated_rows(np.sort(mesh.faces, axis=1)), "dropped {} duplicate faces")
+
+    source, count = np.arange(len(mesh.vertices)), len(mesh.vertices)
+    while len(mesh.topology.nonmanifold_edges) or len(mesh.topology.nonmanifold_vertices):
+        mesh, copied = split_along(mesh, mesh.topology.uses > 2)
+        source = source[copied]
+        # An edge that ends in one fan on both sides cannot be split apart.
+        crowded = (mesh.topology.uses > 2)[mesh.topology.edge_of].reshape(-1, 3).any(1)
+        mesh = without(mesh, crowded, "dropped {} faces at edges that could not be split")
+    note(len(source) - count, "split non-manifold edges and vertices, adding {} vertices")
+
+    others = mesh.topology.component_count - 1
+    mesh = without(mesh, ~_chosen(mesh, component), f"dropped {others:,} other components with {{}} faces")
+    mesh, turned = _oriented(mesh)
+    note(turned, "turned {} faces to agree with their neighbours")
+    mesh, kept = mesh.submesh(np.ones(len(mesh.faces), bool))
+    source = source[kept]
+    if fill:
+        loops = mesh.topology.boundaries
+        note(len(loops), "filled {} holes")
+        source = np.r_[source, [source[loop[0]] for loop in loops]].astype(int)
+        mesh = fill_holes(mesh)
+    if faces_inward(mesh):
+        actions.append("turned all faces outwards")
+        mesh = mesh.flipped()
+    return Repair(Mesh(mesh.vertices, mesh.faces, original.metadata), source, tuple(actions))

@@ -1,0 +1,45 @@
+"""Solving again for a few vertices, with weights that cannot fold: the cure that spheres and 1-forms share.
+
+Cotangent weights turn negative at obtuse angles, and a vertex can then leave the hull of its neighbours.
+Mean-value weights (Floater 2003) are always positive. A conformal map also shrinks a thin finger exponentially,
+past what floating point holds; weakening the springs that pull into the finger opens it again.
+"""
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from .._base import Array, norm
+from .core import Mesh
+from .homology import differential
+
+
+def relax(mesh: Mesh, near: Array, steps: Array, free: Array, log_pull: Array, rounding: Array) -> Array:
+    """How far to move each free vertex so that it is a convex combination of its neighbours.
+
+    `near` lists the faces at the `free` vertices (a mask), and `steps` (len(near), 3, k) holds the image's change
+    along their half-edges. Springs towards vertex j are scaled by exp(`log_pull[j]`). `rounding` (n,) blends
+    the faces at a vertex from their true shape (0) towards equilateral (1 and more). Returns (free.sum(), k).
+    """
+    faces = mesh.faces[near]
+    lengths = norm(differential(faces, mesh.vertices))
+    typical = np.sqrt(2 * mesh.face_areas.mean())
+    lengths += (1e-4 + rounding[faces].max(1, keepdims=True)) * np.maximum(lengths.mean(1, keepdims=True), typical)
+    back, opposite = lengths[:, [2, 0, 1]], lengths[:, [1, 2, 0]]
+    half = lengths.sum(1, keepdims=True) / 2
+    tangent = np.sqrt((half - lengths) * (half - back) / (half * (half - opposite)))  # of half the corner's angle
+
+    rows = np.r_[faces.ravel(), faces.ravel()]
+    columns = np.r_[faces[:, [1, 2, 0]].ravel(), faces[:, [2, 0, 1]].ravel()]
+    weights = np.r_[(tangent / lengths).ravel(), (tangent / back).ravel()]
+    change = np.concatenate([steps, -steps[:, [2, 0, 1]]]).reshape(len(rows), -1)
+    own = free[rows]
+    rows, columns, weights, change = rows[own], columns[own], weights[own], change[own]
+    weights *= np.exp(np.clip(log_pull[columns] - log_pull[rows], -10, 10))
+
+    place, size = np.cumsum(free) - 1, int(free.sum())
+    weights /= np.bincount(place[rows], weights, size)[place[rows]]
+    right = np.column_stack([np.bincount(place[rows], weights * part, size) for part in change.T])
+    inner = free[columns]
+    coupling = sparse.csc_array((weights[inner], (place[rows[inner]], place[columns[inner]])), shape=(size, size))
+    return splu(sparse.eye_array(size, format="csc") - coupling, diag_pivot_thresh=0).solve(right)

@@ -1,0 +1,232 @@
+"""How the faces of a mesh hang together.
+
+Half-edge 3 f + k runs from corner k of face f to corner k + 1. The same number names that corner.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse import csgraph
+
+from .._base import Array, compiled
+
+
+def following(halfedges: Array) -> Array:
+    """The next half-edge round the same face."""
+    return halfedges + 1 - 3 * (halfedges % 3 == 2)
+
+
+@compiled
+def _pair_halfedges(faces: Array, n: int) -> tuple[Array, Array, Array, Array]:
+    count = 3 * len(faces)
+    low, high = np.empty(count, np.int32), np.empty(count, np.int32)
+    start = np.zeros(n + 2, np.int32)
+    for f in range(len(faces)):
+        for k in range(3):
+            a, b = faces[f, k], faces[f, (k + 1) % 3]
+            low[3 * f + k], high[3 * f + k] = min(a, b), max(a, b)
+            start[min(a, b) + 2] += 1
+    for v in range(n):
+        start[v + 2] += start[v + 1]
+    order = np.empty(count, np.int32)
+    for h in range(count):
+        order[start[low[h] + 1]] = h
+        start[low[h] + 1] += 1
+    edge_of, twin = np.empty(count, np.int64), np.full(count, -1, np.int64)
+    edges, uses = np.empty((count, 2), np.int64), np.zeros(count, np.int32)
+    seen = np.full(n, -1, np.int32)  # the first half-edge from the current low vertex to each high one
+    found = 0
+    for h in order:
+        first = seen[high[h]]
+        if first >= 0 and low[first] == low[h]:
+            edge_of[h] = edge_of[first]
+            if twin[first] < 0:
+                twin[first], twin[h] = h, first
+        else:
+            seen[high[h]], edge_of[h] = h, found
+            edges[found, 0], edges[found, 1] = low[h], high[h]
+            found += 1
+        uses[edge_of[h]] += 1
+    return edges[:found], edge_of, twin, uses[:found]
+
+
+@compiled
+def _root(parent: Array, i: int) -> int:
+    while parent[i] != i:
+        parent[i] = parent[parent[i]]
+        i = parent[i]
+    return i
+
+
+@compiled
+def _join(parent: Array, i: int, j: int) -> None:
+    a, b = _root(parent, i), _root(parent, j)
+    parent[max(a, b)] = min(a, b)
+
+
+@compiled
+def _number(parent: Array) -> Array:
+    count = 0
+    for i in range(len(parent)):  # a parent never comes after its child
+        if parent[i] == i:
+            parent[i] = count
+            count += 1
+        else:
+            parent[i] = parent[parent[i]]
+    return parent
+
+
+@compiled
+def groups(pairs: Array, n: int) -> Array:
+    """Number 0, 1, ... the groups into which `pairs` (k, 2) join `n` items."""
+    parent = np.arange(n)
+    for k in range(len(pairs)):
+        _join(parent, pairs[k, 0], pairs[k, 1])
+    return _number(parent)
+
+
+@compiled
+def fans(tails: Array, twin: Array) -> Array:
+    """Number the fans: groups of corners round one vertex that meet across edges that have a twin."""
+    parent = np.arange(len(tails))
+    for h in range(len(tails)):
+        t = twin[h]
+        if t > h:
+            h1, t1 = h + 1 - 3 * (h % 3 == 2), t + 1 - 3 * (t % 3 == 2)
+            if tails[h] == tails[t]:
+                t, t1 = t1, t
+            _join(parent, h, t1)
+            _join(parent, h1, t)
+    return _number(parent)
+
+
+@dataclass(frozen=True, eq=False)
+class Topology:
+    """The connectivity of a mesh of any kind; reach it as `mesh.topology`."""
+
+    faces: Array
+    n: int
+    edges: Array
+    """(e, 2) vertex ids, the lower first."""
+    edge_of: Array
+    """(3 m,) the edge of each half-edge."""
+    twin: Array
+    """(3 m,) the half-edge across the edge; -1 on a boundary."""
+    uses: Array
+    """(e,) the number of faces at each edge."""
+
+    @classmethod
+    def of(cls, faces: Array, n: int) -> Topology:
+        return cls(faces, n, *_pair_halfedges(faces, n))
+
+    @property
+    def tails(self) -> Array:
+        return self.faces.reshape(-1)
+
+    @cached_property
+    def heads(self) -> Array:
+        return self.faces[:, [1, 2, 0]].reshape(-1)
+
+    @cached_property
+    def used(self) -> Array:
+        """(n,) whether a face uses each vertex."""
+        return np.bincount(self.tails, minlength=self.n) > 0
+
+    @cached_property
+    def components(self) -> Array:
+        """(n,) the connected piece of each vertex; -1 for unused ones."""
+        piece = groups(self.edges, self.n)
+        if not self.used.all():
+            piece[self.used] = np.unique(piece[self.used], return_inverse=True)[1]
+            piece[~self.used] = -1
+        return piece
+
+    @property
+    def component_count(self) -> int:
+        return int(self.components.max()) + 1
+
+    @property
+    def euler_number(self) -> int:
+        return int(self.used.sum()) - len(self.edges) + len(self.faces)
+
+    @property
+    def genus(self) -> int:
+        """The number of handles; meaningful for an oriented manifold."""
+        return (2 * self.component_count - self.euler_number - len(self.boundaries)) // 2
+
+    @cached_property
+    def nonmanifold_edges(self) -> Array:
+        """(k, 2) edges with more than two faces."""
+        return self.edges[self.uses > 2]
+
+    @cached_property
+    def nonmanifold_vertices(self) -> Array:
+        """Vertices at which separate fans of faces touch, apart from those on non-manifold edges."""
+        fan = fans(self.tails, self.twin)
+        if fan.max() + 1 == self.used.sum():
+            return np.zeros(0, np.int64)
+        count = np.bincount(self.tails[np.unique(fan, return_index=True)[1]], minlength=self.n)
+        return np.setdiff1d(np.flatnonzero(count > 1), self.nonmanifold_edges)
+
+    @cached_property
+    def misoriented_edges(self) -> Array:
+        """(k, 2) edges whose two faces disagree on which side is outside."""
+        edge = np.unique(self.edge_of[(self.tails == self.tails[self.twin]) & (self.twin >= 0)])
+        return self.edges[edge[self.uses[edge] == 2]]
+
+    @cached_property
+    def on_boundary(self) -> Array:
+        """(n,) whether each vertex lies on a boundary."""
+        return np.bincount(self.edges[self.uses == 1].ravel(), minlength=self.n) > 0
+
+    @cached_property
+    def boundaries(self) -> tuple[Array, ...]:
+        """The boundary loops of an oriented manifold as vertex ids, with the surface on their left.
+
+        They are sorted by their highest id, which after `cut` is the order of the paths.
+        """
+        free = np.flatnonzero(self.twin < 0)
+        if not len(free):
+            return ()
+        successor = dict(zip(self.tails[free].tolist(), self.heads[free].tolist()))
+        loops = []
+        for vertex in sorted(successor):
+            loop = []
+            while vertex in successor:
+                loop.append(vertex)
+                vertex = successor.pop(vertex)
+            if loop:
+                loops.append(np.array(loop))
+        return tuple(sorted(loops, key=np.max))
+
+    def graph(self, weights: Array) -> sparse.csr_array:
+        """The symmetric (n, n) matrix that holds one weight per edge."""
+        a, b = self.edges.T.astype(np.int32)
+        return sparse.csr_array((np.r_[weights, weights], (np.r_[a, b], np.r_[b, a])), shape=(self.n, self.n))
+
+    @cached_property
+    def adjacency(self) -> sparse.csr_array:
+        return self.graph(np.ones(len(self.edges)))
+
+    def dilate(self, mask: Array, rings: int = 1) -> Array:
+        """A mask of vertices, widened by rings of neighbours."""
+        mask = mask.copy()
+        for _ in range(rings):
+            mask[self.adjacency[np.flatnonzero(mask)].indices] = True
+        return mask
+
+    def pieces(self, mask: Array) -> Array:
+        """(n,) the connected piece of a vertex mask that each vertex is in, largest first; -1 outside."""
+        piece = np.full(self.n, -1)
+        if mask.any():
+            found = csgraph.connected_components(self.adjacency[mask][:, mask])[1]
+            piece[mask] = np.argsort(np.argsort(-np.bincount(found), kind="stable"))[found]
+        return piece
+
+    def edge_between(self, a: Array, b: Array) -> Array:
+        """The edge that joins each pair of vertices; -1 where there is none."""
+        return self.graph(np.arange(1, len(self.edges) + 1))[a, b] - 1

@@ -1,0 +1,95 @@
+"""The fast way to Gu and Yau's minimum: descent preconditioned by the Laplacian's own factor.
+
+Near the minimum the Hessian of the harmonic energy is the Laplacian less a bounded term, so a step of D⁻¹ times the
+gradient removes most of the error at every wavelength at once. Anderson mixing removes the few slow modes left.
+"""
+
+import numpy as np
+
+from .._base import Array, Callback, compiled
+from ..mesh.solver import Cholesky
+from .moebius import centred, moments
+
+
+@compiled
+def tangential_force(start: Array, column: Array, data: Array, points: Array) -> tuple[Array, float]:
+    """The tangential part of D f, which is -Df of Gu (16), and the string energy fᵀ D f."""
+    force, energy = np.empty_like(points), 0.0
+    for v in range(len(points)):
+        px, py, pz = points[v, 0], points[v, 1], points[v, 2]
+        x = y = z = 0.0
+        for k in range(start[v], start[v + 1]):
+            u = column[k]
+            x += data[k] * (points[u, 0] - px)
+            y += data[k] * (points[u, 1] - py)
+            z += data[k] * (points[u, 2] - pz)
+        normal = x * px + y * py + z * pz
+        force[v, 0], force[v, 1], force[v, 2] = x - normal * px, y - normal * py, z - normal * pz
+        energy += normal
+    return force, energy
+
+
+@compiled
+def _add_tangential(vectors: Array, points: Array, scales: Array, common: Array) -> None:
+    """vectors ← P (vectors + scales · common), where P projects on the tangent plane at each point."""
+    for v in range(len(points)):
+        normal = 0.0
+        for a in range(3):
+            vectors[v, a] += scales[v] * common[a]
+            normal += vectors[v, a] * points[v, a]
+        for a in range(3):
+            vectors[v, a] -= normal * points[v, a]
+
+
+@compiled
+def stepped(points: Array, step: Array, size: float) -> Array:
+    out = points - size * step
+    for v in range(len(out)):
+        scale = 1 / np.sqrt(out[v, 0] ** 2 + out[v, 1] ** 2 + out[v, 2] ** 2)
+        for a in range(3):
+            out[v, a] *= scale
+    return out
+
+
+def minimise(
+    factor: Cholesky, points: Array, areas: Array, tolerance: float, steps: int, callback: Callback
+) -> tuple[Array, list[float], bool]:
+    """Minimise fᵀ D f over centred maps. Returns the points, the energies and whether it converged.
+
+    It stops once a step promises less than `tolerance` times the conformal energy's scale, 8π.
+    """
+    matrix, masses, ones = factor.matrix, areas / areas.sum(), np.ones(len(points))
+    parts = matrix.indptr, matrix.indices, matrix.data
+    force, energy = tangential_force(*parts, points)
+    energies = [energy]
+    past: list[tuple[Array, Array, Array]] = []
+    for iteration in range(steps):
+        # Take out the force of the constraint Σ m f = 0. What is left sums to zero, as the singular D needs.
+        spread = moments(points, masses)[1]
+        _add_tangential(force, points, masses, -np.linalg.solve(spread, np.einsum("ij->j", force)))
+        step = factor.solve(force)
+        _add_tangential(step, points, ones, np.zeros(3))
+        _add_tangential(step, points, ones, -np.linalg.solve(spread, np.einsum("i,ij->j", masses, step)))
+        promise = float(np.einsum("ij,ij", force, step))
+
+        past = [*past[-4:], (points, step, force)]
+        gram = np.array([[np.einsum("ij,ij", a[1], b[2]) for a in past] for b in past])
+        mix = np.linalg.lstsq((gram + gram.T) / (2 * max(promise, 1e-300)), np.ones(len(past)), rcond=1e-12)[0]
+        mixed = step
+        if len(past) > 1 and mix.sum() > 0:
+            mixed = points - sum(share * (place - move) for share, (place, move, _) in zip(mix / mix.sum(), past))
+        for direction, size in [(mixed, 1.0), (step, 1.0), (step, 0.3), (step, 0.05)]:
+            trial = centred(stepped(points, direction, size), masses)
+            trial_force, trial_energy = tangential_force(*parts, trial)
+            if trial_energy <= energy * (1 + 1e-13):
+                break
+            past = past[-1:]
+        else:
+            return points, energies, promise < tolerance * 8 * np.pi
+        points, force, energy = trial, trial_force, trial_energy
+        energies.append(energy)
+        if callback:
+            callback(iteration + 1, energy)
+        if promise < tolerance * 8 * np.pi:
+            return points, energies, True
+    return points, energies, False

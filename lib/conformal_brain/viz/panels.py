@@ -1,0 +1,67 @@
+"""Scenes laid out as a figure, with titles, a colour bar and a legend."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import Normalize
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from .raster import render
+from .scene import Scene
+
+DPI = 130
+
+
+def plots(columns: int = 1, rows: int = 1, width: float = 4.4, height: float = 3.2) -> tuple[Figure, list[Axes]]:
+    """An empty figure in the workbook's style and its axes, row by row; sizes are inches for each."""
+    figure = Figure((width * columns, height * rows), DPI, layout="constrained")
+    axes = list(figure.subplots(rows, columns, squeeze=False).ravel())
+    for ax in axes:
+        ax.spines[["top", "right"]].set_visible(False)
+    return figure, axes
+
+
+def draw(ax: Axes, scene: Scene, size: int = 560) -> None:
+    """Put a scene on matplotlib axes."""
+    ax.imshow(render(scene, size), interpolation="antialiased")
+    ax.set_title(scene.title, fontsize=10, parse_math=False)
+    ax.set_axis_off()
+
+
+def panels(scenes: Sequence[Scene], columns: int | None = None, width: float | None = None) -> Figure:
+    """Scenes in a grid, row by row, `width` inches each. Those with the same `label` share a colour scale and bar."""
+    columns = columns or len(scenes)
+    rows, width = -(-len(scenes) // columns), width or min(4.2, 12 / columns)
+    bars: dict[str, Scene] = {}
+    for scene in scenes:
+        if scene.label:
+            bars.setdefault(scene.label, scene)
+    scenes = [scene.but(limits=bars[scene.label].colour_limits) if scene.label else scene for scene in scenes]
+    pictures = [render(scene, int(width * DPI)) for scene in scenes]
+    heights = [
+        width * min(max(p.shape[0] / p.shape[1] for p in pictures[row * columns : (row + 1) * columns]), 0.9)
+        for row in range(rows)
+    ]
+    named = {overlay.name: overlay for scene in scenes for overlay in scene.overlays if overlay.name}
+    across = max(int(width * columns / 2), 1)
+    size = width * columns + 0.9 * len(bars), sum(heights) + 0.35 * rows + 0.25 * -(-len(named) // across)
+    figure = Figure(size, DPI, layout="constrained")
+    axes = figure.subplots(rows, columns, squeeze=False, height_ratios=heights).ravel()
+    for ax in axes:
+        ax.set_axis_off()
+    for ax, scene, picture in zip(axes, scenes, pictures):
+        ax.imshow(picture, interpolation="antialiased")
+        ax.set_title(scene.title, fontsize=10, parse_math=False)
+    for label, scene in bars.items():
+        shades = ScalarMappable(Normalize(*scene.colour_limits), scene.cmap)
+        figure.colorbar(shades, ax=list(axes), label=label, shrink=float(np.clip(2.4 / size[1], 0.3, 0.8)), pad=0.01)
+    if named:
+        handles = [
+            Line2D([], [], color=o.colour, lw=0 if o.dots else 2.5, marker="o" if o.dots else "", label=name.replace("_", " "))
+            for name, o in named.items()
+        ]
+        figure.legend(handles=handles, loc="outside lower center", ncols=across, frameon=False, fontsize=9)
+    return figure

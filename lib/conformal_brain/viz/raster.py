@@ -1,0 +1,96 @@
+"""Drawing a scene into pixels with a z-buffer; it needs no OpenGL."""
+
+import numpy as np
+from matplotlib.colors import to_rgb
+from scipy import ndimage
+
+from .._base import Array, compiled, dot, unit
+from .scene import Scene, camera_axes
+
+_SUPERSAMPLING = 2
+
+
+@compiled
+def _rasterise(screen: Array, faces: Array, rows: int, columns: int) -> tuple[Array, Array, Array]:
+    depth, owner = np.full((rows, columns), -np.inf), np.full((rows, columns), -1, np.int32)
+    weights = np.zeros((rows, columns, 3), np.float32)
+    for f in range(len(faces)):
+        a, b, c = faces[f, 0], faces[f, 1], faces[f, 2]
+        ax, ay, bx, by, cx, cy = screen[a, 0], screen[a, 1], screen[b, 0], screen[b, 1], screen[c, 0], screen[c, 1]
+        area = (bx - ax) * (cy - ay) - (by - ay) * (cx - ax)
+        if area == 0:
+            continue
+        for y in range(max(int(np.ceil(min(ay, by, cy))), 0), min(int(max(ay, by, cy)) + 1, rows)):
+            for x in range(max(int(np.ceil(min(ax, bx, cx))), 0), min(int(max(ax, bx, cx)) + 1, columns)):
+                u = ((bx - x) * (cy - y) - (by - y) * (cx - x)) / area
+                v = ((cx - x) * (ay - y) - (cy - y) * (ax - x)) / area
+                z = u * screen[a, 2] + v * screen[b, 2] + (1 - u - v) * screen[c, 2]
+                if min(u, v, 1 - u - v) >= -1e-9 and z > depth[y, x]:
+                    depth[y, x], owner[y, x] = z, f
+                    weights[y, x, 0], weights[y, x, 1], weights[y, x, 2] = u, v, 1 - u - v
+    return depth, owner, weights
+
+
+@compiled
+def _stroke(image: Array, depth: Array, starts: Array, ends: Array, radius: float, colour: Array) -> None:
+    """Drag a ball along segments, painting where it stands out of the surface."""
+    rows, columns = depth.shape
+    for s in range(len(starts)):
+        count = 1 + min(int(2 * np.hypot(ends[s, 0] - starts[s, 0], ends[s, 1] - starts[s, 1]) / radius), 10_000)
+        for k in range(count + 1):
+            t = k / count
+            x, y = (1 - t) * starts[s, 0] + t * ends[s, 0], (1 - t) * starts[s, 1] + t * ends[s, 1]
+            z = (1 - t) * starts[s, 2] + t * ends[s, 2]
+            for j in range(max(int(y - radius), 0), min(int(y + radius) + 2, rows)):
+                for i in range(max(int(x - radius), 0), min(int(x + radius) + 2, columns)):
+                    if (i - x) ** 2 + (j - y) ** 2 <= radius**2 and z + 1.5 * radius + 2 > depth[j, i]:
+                        image[j, i, 0], image[j, i, 1], image[j, i, 2] = colour[0], colour[1], colour[2]
+
+
+def _occlusion(depth: Array, covered: Array) -> Array:
+    """Darken pixels that lie deeper than their surroundings, which is what makes sulci legible."""
+    width = max(depth.shape) // 24 + 1
+    height = np.where(covered, depth, 0).astype(np.float32)
+    blurred, share = (ndimage.uniform_filter(part, width) for part in (height, covered.astype(np.float32)))
+    sunk = (blurred[covered] / share[covered] - height[covered]) / width
+    return 1 - 0.45 * np.tanh(2 * np.maximum(sunk, 0))
+
+
+def render(scene: Scene, size: int = 700) -> Array:
+    """(rows, columns, 3) uint8: an orthographic picture on white, whose longer side has `size` pixels."""
+    mesh, axes = scene.mesh, camera_axes(scene.view)
+    seen = mesh.vertices[mesh.topology.used] @ axes.T
+    low, span = seen.min(0), np.ptp(seen, axis=0)
+    margin = 0.025 * span[:2].max() + 1e-9 * scene.extent
+    scale = size * _SUPERSAMPLING / (span[:2].max() + 2 * margin)
+    columns, rows = np.maximum(np.round((span[:2] + 2 * margin) * scale / _SUPERSAMPLING).astype(int), 1)
+
+    def project(points: Array) -> Array:
+        return (points @ axes.T - low + margin) * scale
+
+    depth, owner, weights = _rasterise(project(mesh.vertices), mesh.faces, rows * _SUPERSAMPLING, columns * _SUPERSAMPLING)
+    covered = owner >= 0
+    corners, weights = mesh.faces[owner[covered]], weights[covered]
+
+    def at_pixels(values: Array, kind: type = np.float32) -> Array:
+        return np.einsum("pc,pc...->p...", weights, np.take(values.astype(kind), corners, axis=0))
+
+    colours = scene.colours[0] if scene.values is None else scene.paint(at_pixels(scene.values))
+    if scene.uv is not None:
+        dark = np.floor(at_pixels(scene.uv, float)).sum(1) % 2 == 1
+        colours = colours * np.where(dark, 0.38 if scene.values is None else 0.62, 1)[:, None]
+    normals = unit(at_pixels(mesh.vertex_normals @ axes.T))
+    normals *= np.where(normals[:, 2:] < 0, -1, 1)
+    key = np.maximum(dot(normals, unit(np.array([-0.35, 0.5, 0.8]))), 0)
+    light = np.minimum(0.3 + 0.36 * normals[:, 2] + 0.42 * key, 1) * _occlusion(depth, covered)
+    image = np.ones((*depth.shape, 3), np.float32)
+    image[covered] = colours * light[:, None] + 0.08 * key[:, None] ** 30
+
+    for overlay in scene.overlays:
+        if overlay.parts:
+            starts = np.vstack([part if overlay.dots else part[:-1] for part in overlay.parts])
+            ends = np.vstack([part if overlay.dots else part[1:] for part in overlay.parts])
+            radius = max(overlay.size / 2000 * size * _SUPERSAMPLING, 0.8)
+            _stroke(image, depth, project(starts), project(ends), radius, np.array(to_rgb(overlay.colour)))
+    small = sum(image[j::_SUPERSAMPLING, i::_SUPERSAMPLING] for j in range(_SUPERSAMPLING) for i in range(_SUPERSAMPLING))
+    return (np.clip(small / _SUPERSAMPLING**2, 0, 1)[::-1] * 255).round().astype(np.uint8)

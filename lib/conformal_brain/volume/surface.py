@@ -1,0 +1,83 @@
+"""Between masks and meshes."""
+
+import warnings
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import ndimage
+from skimage import measure
+
+from .._base import Array
+from ..errors import ConformalBrainError, ConformalBrainWarning, require_number
+from ..mesh.core import Mesh
+from ..mesh.remesh import decimate, smooth
+from .genus_zero import genus_zero
+from .image import Volume, checked_shape
+
+
+def marching_cubes(mask: Volume) -> Mesh:
+    """The boundary of the non-zero voxels as a closed manifold in world mm, with faces outwards.
+
+    Voxels that touch only at an edge or a corner stay apart, as `genus_zero` assumes.
+    """
+    small = mask.like(mask.data != 0).cropped(1)
+    # At level ½ the ambiguous cubes of a binary image are exact ties. Above ¾ all resolve to 6-connectivity,
+    # and the vertices then go back to the middles of their edges.
+    points, faces, *_ = measure.marching_cubes(small.data.astype(np.float32), 0.875)
+    between = points != np.round(points)
+    on_edge = between & (between.sum(1, keepdims=True) == 1)
+    mesh = Mesh(small.world(np.where(on_edge, np.floor(points) + 0.5, points)), faces)
+    return mesh.flipped() if mesh.volume < 0 else mesh
+
+
+def select(volume: Volume, labels: Sequence[int] | int | None) -> Volume:
+    """The mask of the given labels, or of all non-zero voxels."""
+    data = np.nan_to_num(volume.data)
+    if labels is None:
+        if data.dtype.kind == "f" and len(np.unique(data[data != np.round(data)])) > 1:
+            raise ConformalBrainError(
+                "The image holds fractions, so it is neither a mask nor labels. Threshold it first, or for a T1 "
+                "use cb.volume.white_matter (`conformal-brain surface --t1`)."
+            )
+        return volume.like(data != 0)
+    wanted = np.atleast_1d(labels)
+    mask = np.isin(data, wanted)
+    absent = np.setdiff1d(wanted, data[mask]).tolist()
+    if absent:
+        held = [f"{label:g}" for label in np.unique(data)]
+        message = f"The image has no voxel with label {absent}; it holds {', '.join(held[:60])}{', ...' * (len(held) > 60)}."
+        if not mask.any():
+            raise ConformalBrainError(message + " Choose among those.")
+        warnings.warn(message + " The other labels are used.", ConformalBrainWarning, 3)
+    return volume.like(mask)
+
+
+def surface_of(mask: Volume, *, smoothing: int = 15, method: str = "taubin", vertices: int | None = None) -> Mesh:
+    """A closed genus-0 surface round a mask; see `cb.extract_surface`."""
+    correction = genus_zero(mask)
+    changed = (len(correction.added) + len(correction.removed)) / correction.mask.data.sum()
+    if correction.dropped or changed > 0.02:
+        advice = "Extract pieces one at a time if you need them." if correction.dropped else "Check the result."
+        warnings.warn(f"To make one genus-0 surface: {correction}. {advice}", ConformalBrainWarning, 3)
+    mesh = smooth(marching_cubes(correction.mask), smoothing, method)
+    return mesh if vertices is None else decimate(mesh, vertices)
+
+
+def voxelise(mesh: Mesh, size: float) -> Volume:
+    """The voxels of the given side, in mm, that a mesh encloses. Small holes in it do no harm."""
+    import igl
+
+    require_number("size", size, strict=True)
+    used = mesh.vertices[mesh.topology.used]
+    affine = np.diag([size, size, size, 1.0])
+    affine[:3, 3] = used.min(0) - 1.37 * size
+    grid = Volume(np.zeros(checked_shape(tuple(np.ceil(np.ptp(used, axis=0) / size).astype(int) + 4)), bool), affine)
+    points = grid.world(np.argwhere(~grid.data))
+    return grid.like(np.abs(igl.fast_winding_number(mesh.vertices, mesh.faces, points)).reshape(grid.data.shape) > 0.5)
+
+
+def labels_at(volume: Volume, points: Array, reach: float = 3.0) -> Array:
+    """(k,) the nearest non-zero label to each point, or 0 if none is within `reach` mm."""
+    distance, nearest = ndimage.distance_transform_edt(volume.data == 0, volume.spacing, return_indices=True)
+    spread = np.where(distance <= reach, volume.data[tuple(nearest)], 0)
+    return ndimage.map_coordinates(spread, volume.indices(points).T, order=0)

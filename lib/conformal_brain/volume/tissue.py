@@ -1,0 +1,128 @@
+"""Fluid, grey and white matter in a skull-stripped T1, without an atlas, and the masks made from them."""
+
+import itertools
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import ndimage
+
+from .._base import Array, Callback
+from ..errors import ConformalBrainError, ConvergenceError, require_number
+from .image import Volume
+from .level_set import ActiveSurface, active_surface, signed_distance, stopping_function
+
+FLUID, GREY, WHITE = 1, 2, 3
+
+
+@dataclass(frozen=True, eq=False)
+class Tissues:
+    """A classified T1."""
+
+    labels: Volume
+    """0 outside the brain, then FLUID, GREY and WHITE."""
+    corrected: Volume
+    """The image divided by its estimated bias field."""
+    means: Array
+    """(3,) the grey level of each tissue in `corrected`."""
+
+
+def _three_means(values: Array) -> Array:
+    """The centres of the best split of grey levels into three ranges (k-means), in rising order."""
+    means = np.quantile(values, [0.03, 0.4, 0.9])
+    for _ in range(200):
+        member = np.digitize(values, (means[1:] + means[:-1]) / 2)
+        count = np.bincount(member, minlength=3)
+        if not count.all():
+            raise ConvergenceError("The image does not show three tissues. Is it a mask or labels rather than a T1?")
+        means, before = np.bincount(member, values) / count, means
+        if np.array_equal(means, before):
+            break
+    return means
+
+
+def classify(t1: Volume, smoothing: float = 0.5) -> Tissues:
+    """Classify the positive voxels of a skull-stripped T1.
+
+    Three grey levels and a quadratic bias field are fitted in turns. The posterior probabilities are then blurred over
+    `smoothing` mm before each voxel takes the likeliest tissue, as Angenent §6 does for the white surface.
+    """
+    require_number("smoothing", smoothing)
+    grey = np.nan_to_num(t1.data.astype(np.float32), posinf=0, neginf=0)
+    brain = grey > 0
+    if brain.sum() < 100:
+        raise ConformalBrainError("The image is empty: it has almost no positive voxel. Check the file.")
+    if brain.mean() > 0.9:
+        raise ConformalBrainError("The image has no empty background. Strip the skull first, setting the rest to 0.")
+    where, values = np.argwhere(brain).astype(np.float32), grey[brain]
+    where = np.c_[np.ones(len(where), np.float32), (where - where.mean(0)) / (where.std(0) + 1e-6)]
+    terms = list(itertools.combinations_with_replacement(range(4), 2))
+    some = slice(None, None, 1 + len(values) // 100_000)
+    basis = np.column_stack([where[some, a] * where[some, b] for a, b in terms])
+    sample, bias = np.minimum(values[some], np.quantile(values[some], 0.999)), np.zeros(len(terms))
+    for _ in range(6):
+        flat = sample * np.exp(-basis @ bias)
+        means = _three_means(flat)
+        member = np.digitize(flat, (means[1:] + means[:-1]) / 2)
+        solid = member > 0
+        bias += np.linalg.lstsq(basis[solid], np.log(flat[solid] / means[member[solid]]))[0]
+    grey[brain] = values * np.exp(-sum(c * where[:, a] * where[:, b] for c, (a, b) in zip(bias, terms)))
+
+    variance = np.mean((flat - means[member]) ** 2) + 1e-6 * means[2] ** 2
+    scores = -((grey[brain] - means[:, None]) ** 2) / (2 * variance)
+    posterior = np.exp(scores - scores.max(0))
+    posterior /= posterior.sum(0)
+    for row in posterior:
+        image = np.zeros_like(grey)
+        image[brain] = row
+        row[:] = ndimage.gaussian_filter(image, smoothing / t1.spacing)[brain]
+    labels = np.zeros(grey.shape, np.uint8)
+    labels[brain] = posterior.argmax(0) + 1
+    return Tissues(t1.like(labels), t1.like(grey), means)
+
+
+def _largest(mask: Array) -> Array:
+    piece = ndimage.label(mask)[0]
+    return piece == np.bincount(piece[mask]).argmax() if mask.any() else mask
+
+
+def ventricles(tissues: Tissues) -> Volume:
+    """The lateral ventricles: the fluid deep in the brain whose wall is largely white matter (Wang 2005 §3).
+
+    Horns thinner than about 2 mm are lost.
+    """
+    labels, spacing = tissues.labels.data, tissues.labels.spacing
+    fluid = labels == FLUID
+    thickness = ndimage.distance_transform_edt(fluid, spacing)
+    depth = ndimage.distance_transform_edt(ndimage.binary_fill_holes(labels > 0), spacing)
+    white = ndimage.uniform_filter((labels == WHITE).astype(np.float32), np.round(13 / spacing).astype(int))
+    solid = ndimage.uniform_filter((labels > FLUID).astype(np.float32), np.round(13 / spacing).astype(int))
+    walled = white >= 0.45 * solid
+    piece, count = ndimage.label((thickness > 1.9) & walled & (depth > 0.3 * depth.max()))
+    if not count:
+        raise ConformalBrainError("No fluid lies deep in the white matter, so no ventricle was found. Is this a T1?")
+    sizes = np.bincount(piece.ravel())
+    core = (piece > 0) & (sizes > 0.2 * sizes[1:].max())[piece]
+    from skimage.segmentation import watershed
+
+    seeds = np.where(core, 1, 2 * ((white < 0.25 * solid) | (depth < 0.15 * depth.max())))
+    return tissues.labels.like(watershed(-thickness, seeds * fluid, mask=fluid) == 1)
+
+
+def white_matter(tissues: Tissues) -> Volume:
+    """The largest piece of white matter, with the ventricles filled so that their walls are no part of its surface."""
+    white = tissues.labels.data == WHITE
+    lining = ndimage.distance_transform_edt(~ventricles(tissues).data, tissues.labels.spacing) <= 2.5
+    return tissues.labels.like(_largest(white | lining))
+
+
+def outer_cortex(tissues: Tissues, inflation: float = 0.35, callback: Callback = None) -> ActiveSurface:
+    """Shrink an active surface from outside the brain onto the border of grey matter and fluid (Angenent §6).
+
+    Grey levels are clipped to a range about that border, so that the edges inside the brain cannot stop the surface.
+    The result's grid is the image's box round the brain.
+    """
+    middle, gap = tissues.means[:2].mean(), tissues.means[1] - tissues.means[0]
+    image = tissues.corrected.cropped(int(np.ceil(6 / tissues.corrected.spacing.min())))
+    phi = stopping_function(image.like(np.clip(image.data, middle, middle + gap / 2)), sigma=image.spacing.mean(), contrast=16)
+    start = signed_distance(image.like(ndimage.binary_fill_holes(_largest(image.data > middle))))
+    return active_surface(phi, start.like(start.data - 2.5 * image.spacing.mean()), inflation, tolerance=4e-3, callback=callback)
