@@ -1,0 +1,24 @@
+"""Conformal mapping of brain surfaces. The public names are those listed here and in each subpackage's `__init__`."""
+
+from ._exports import lazy as _lazy
+
+__version__ = "0.1.0"
+__getattr__, __dir__, __all__ = _lazy(
+    __name__,
+    {
+        "": "datasets flow io mesh pde registration sphere sulci viz volume workbook",
+        "api": "average extract_surface find_sulci hemisphere register repair",
+        "errors": "ConformalBrainError ConformalBrainWarning ConvergenceError FileFormatError MeshError",
+        "flow.segmentation": "flow_segmentation",
+        "io.landmarks": "read_landmarks read_points write_landmarks",
+        "io.meshes": "read_mesh write_mesh write_sphere",
+        "io.vertex_data": "read_vertex_data write_vertex_data",
+        "io.volumes": "read_volume",
+        "mesh.core": "Mesh",
+        "mesh.cutting": "cut",
+        "mesh.diagnosis": "diagnose",
+        "sphere.mapping": "spherical_map",
+        "sulci.chan_vese_mesh": "chan_vese",
+        "sulci.tracing": "trace_sulcus",
+    },
+)

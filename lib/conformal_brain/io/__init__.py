@@ -1,0 +1,10 @@
+"""Files in and out. The readers and writers themselves are at the top of the package."""
+
+from .._exports import lazy as _lazy
+
+__getattr__, __dir__, __all__ = _lazy(
+    __name__,
+    {
+        "subjects": "find_surfaces",
+    },
+)

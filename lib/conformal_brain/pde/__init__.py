@@ -1,0 +1,12 @@
+"""Differential equations on conformal grids (Wang 2007 §I.B)."""
+
+from .._exports import lazy as _lazy
+
+__getattr__, __dir__, __all__ = _lazy(
+    __name__,
+    {
+        "diffusion": "diffuse",
+        "fluid": "navier_stokes",
+        "grid": "ConformalGrid",
+    },
+)

@@ -10,7 +10,7 @@ from .._base import Array, Callback, unit
 from ..errors import ConformalBrainWarning, ConvergenceError, require_choice, require_number
 from ..mesh.core import Mesh, vertex_values
 from ..mesh.diagnosis import Checked, checked
-from ..mesh.distortion import spherical_heights
+from ..mesh.distortions import spherical_heights
 from ..mesh.operators import laplacian, spring_matrix
 from .harmonic_map import stepped, tangential_force
 from .moebius import centred

@@ -17,7 +17,8 @@ def _side(points: Array, a: int, b: int, x: float, y: float, z: float) -> float:
 
 
 @compiled
-def _walk(points: Array, faces: Array, twin: Array, queries: Array, hints: Array) -> tuple[Array, Array]:
+def walk(points: Array, faces: Array, twin: Array, queries: Array, hints: Array) -> tuple[Array, Array]:
+    """From each hinted face cross edges towards the query's ray; a boundary stops it. Returns faces and weights."""
     found, weights = hints.copy(), np.empty((len(queries), 3))
     state = 1
     for q in range(len(queries)):
@@ -29,7 +30,7 @@ def _walk(points: Array, faces: Array, twin: Array, queries: Array, hints: Array
             leave = -1
             for k in range(3):
                 edge = (k + (state >> 16)) % 3
-                if weights[q, (edge + 2) % 3] < -1e-30:
+                if weights[q, (edge + 2) % 3] < -1e-30 and twin[3 * f + edge] >= 0:
                     leave = edge
             if leave < 0 or step == len(faces) + 99:
                 break
@@ -58,4 +59,4 @@ class SphereLocator:
             raise ConformalBrainError("Directions must be finite vectors of shape (k, 3).")
         if hints is None:
             hints = self._tree.query(queries, eps=1.0)[1] * self._stride
-        return SurfacePoints(self.mesh, *_walk(self._points, self.mesh.faces, self.mesh.topology.twin, queries, hints))
+        return SurfacePoints(self.mesh, *walk(self._points, self.mesh.faces, self.mesh.topology.twin, queries, hints))

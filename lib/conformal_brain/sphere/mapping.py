@@ -12,7 +12,7 @@ from .._base import Array, Callback, norm
 from ..errors import ConformalBrainWarning, ConvergenceError, require_choice, require_number
 from ..mesh.core import Mesh, area_vectors
 from ..mesh.diagnosis import checked
-from ..mesh.distortion import Distortion, distortion
+from ..mesh.distortions import Distortion, distortion
 from ..mesh.operators import laplacian
 from ..mesh.points import SurfacePoints
 from ..mesh.solver import Cholesky

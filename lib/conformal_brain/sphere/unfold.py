@@ -6,7 +6,7 @@ from scipy import sparse
 from .._base import Array, unit
 from ..errors import ConvergenceError
 from ..mesh.core import Mesh
-from ..mesh.distortion import spherical_heights
+from ..mesh.distortions import spherical_heights
 from ..mesh.homology import differential
 from ..mesh.springs import relax
 

@@ -1,0 +1,17 @@
+"""Pictures: one `Scene`, drawn as a PNG, a k3d widget or a polyscope window."""
+
+from .._exports import lazy as _lazy
+
+__getattr__, __dir__, __all__ = _lazy(
+    __name__,
+    {
+        "diagrams": "atlas_diagram cotangent_diagram tangential_diagram",
+        "explorer": "Explorer widget",
+        "figures": "animation draw panels plots",
+        "raster": "render",
+        "scene": "PALETTE Scene label_colours",
+        "scenes": "brain_and_sphere curvature_scene patch_scene rectangle_scenes",
+        "slices": "slice_figure slice_viewer",
+        "window": "screenshot show_window",
+    },
+)

@@ -88,8 +88,8 @@ def render(scene: Scene, size: int = 700) -> Array:
 
     for overlay in scene.overlays:
         if overlay.parts:
-            starts = np.vstack([part if overlay.dots else part[:-1] for part in overlay.parts])
-            ends = np.vstack([part if overlay.dots else part[1:] for part in overlay.parts])
+            points = np.vstack(overlay.parts)
+            starts, ends = (points, points) if overlay.dots else points[overlay.segments.T]
             radius = max(overlay.size / 2000 * size * _SUPERSAMPLING, 0.8)
             _stroke(image, depth, project(starts), project(ends), radius, np.array(to_rgb(overlay.colour)))
     small = sum(image[j::_SUPERSAMPLING, i::_SUPERSAMPLING] for j in range(_SUPERSAMPLING) for i in range(_SUPERSAMPLING))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -50,6 +51,13 @@ class Overlay:
     size: float
     dots: bool = False
     name: str = ""
+
+    @property
+    def segments(self) -> Array:
+        """(k, 2) which of the stacked points are joined."""
+        ends = np.cumsum([len(part) for part in self.parts])
+        starts = np.setdiff1d(np.arange(ends[-1]), ends - 1)
+        return np.c_[starts, starts + 1]
 
 
 def _positions(where: SurfacePoints | Array) -> Array:
@@ -106,7 +114,7 @@ class Scene:
         centres = self.mesh.vertices[::every]
         return self.with_curves(np.stack([centres - half, centres + half], 1), colour, 2)
 
-    @property
+    @cached_property
     def box(self) -> Array:
         """(2, 3) the corners of the bounding box."""
         used = self.mesh.vertices[self.mesh.topology.used]

@@ -11,7 +11,7 @@ from .._base import Array
 from ..errors import ConformalBrainError, ConformalBrainWarning, require_number
 from ..mesh.core import Mesh
 from ..mesh.remesh import decimate, smooth
-from .genus_zero import genus_zero
+from .correction import genus_zero
 from .image import Volume, checked_shape
 
 

@@ -1,5 +1,6 @@
 """Scenes laid out as a figure, with titles, a colour bar and a legend."""
 
+import io
 from collections.abc import Sequence
 
 import numpy as np
@@ -8,6 +9,7 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from PIL import Image
 
 from .raster import render
 from .scene import Scene
@@ -65,3 +67,11 @@ def panels(scenes: Sequence[Scene], columns: int | None = None, width: float | N
         ]
         figure.legend(handles=handles, loc="outside lower center", ncols=across, frameon=False, fontsize=9)
     return figure
+
+
+def animation(scenes: Sequence[Scene], size: int = 420, seconds: float = 4.0) -> bytes:
+    """The scenes as the frames of a looping GIF."""
+    first, *rest = (Image.fromarray(render(scene, size)).quantize(64) for scene in scenes)
+    buffer = io.BytesIO()
+    first.save(buffer, "GIF", save_all=True, append_images=rest, duration=1000 * seconds / len(scenes), loop=0)
+    return buffer.getvalue()

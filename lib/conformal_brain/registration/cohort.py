@@ -1,0 +1,151 @@
+"""Registering many hemispheres together, and their average surface (Lui §7, Wang 2007 §V.E)."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._base import Array, norm, unit
+from .._parallel import run_all
+from ..errors import ConformalBrainError, ConformalBrainWarning, require_choice, require_number
+from ..mesh.core import Mesh
+from ..mesh.points import SurfacePoints
+from ..mesh.remesh import icosphere
+from ..sphere.mapping import SphericalMap
+from ..sphere.moebius import best_rotation
+from ..sphere.warp import Warp, icosphere_locator
+from ..sulci.hemisphere import Hemisphere
+from ..sulci.relief import LEVEL, Relief
+from .optimise import METHODS, Fit, Outline, fit
+from .pair import applied, outline
+
+Progress = Callable[[str, int, int], object] | None
+"""Called with the name of a stage, how many of its jobs are done, and how many it has."""
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Average:
+    """A cohort on one common sphere. Its meshes have the faces, pose and size of the reference subject."""
+
+    mesh: Mesh
+    """The average surface."""
+    variability: Array
+    """(n,) the root mean square distance of the subjects from it, in mm."""
+    sphere: Array
+    """(n, 3) where its vertices lie on the common sphere."""
+    maps: Mapping[str, SphericalMap]
+    """Each subject's map to the common sphere."""
+    sulci: Mapping[str, SurfacePoints]
+    """The mean place of each landmark on the average surface."""
+    failed: Mapping[str, str]
+    """Why each subject that is missing was left out."""
+
+    def __repr__(self) -> str:
+        return f"Average({len(self.maps)} subjects, {len(self.failed)} failed; variability {self.variability.mean():.2f} mm)"
+
+    def carry(self, subject: str, values: Array) -> Array:
+        """One subject's values or labels at the vertices of the average."""
+        require_choice("subject", subject, self.maps)
+        return self.maps[subject].locate(self.sphere).sample(values)
+
+
+def _prepared(load: Callable[[], Hemisphere], method: str, landmarks: str | None) -> tuple[SphericalMap, Outline]:
+    subject = load()
+    if subject.trust < 0.5:
+        raise ConformalBrainError(subject.doubt)
+    return subject.mapping, outline(subject, method, landmarks)
+
+
+def _mean_landmarks(fits: Mapping[str, Fit], outlines: Mapping[str, Outline]) -> dict[str, Array]:
+    moved: dict[str, list[Array]] = {}
+    for subject, found in fits.items():
+        for name, curve in outlines[subject].landmarks.items():
+            moved.setdefault(name, []).append(found.apply(curve))
+    return {name: unit(np.mean(curves, axis=0)) for name, curves in moved.items()}
+
+
+def _aligned(shapes: list[Array], target: Array, weights: Array) -> Array:
+    """Each of several (n, 3) shapes moved, turned and scaled onto the target."""
+    centre = np.average(target, 0, weights)
+    size, moved = weights @ ((target - centre) ** 2).sum(1), []
+    for shape in shapes:
+        shape = shape - np.average(shape, 0, weights)
+        shape = shape @ best_rotation(shape, target - centre, weights).T
+        moved.append(centre + shape * np.sqrt(size / (weights @ (shape**2).sum(1))))
+    return np.array(moved)
+
+
+def _mean_outline(fits: Mapping[str, Fit], outlines: Mapping[str, Outline]) -> Outline:
+    """The cohort's mean landmarks and depth."""
+    warps = {name: found.apply for name, found in fits.items() if isinstance(found.apply, Warp)}
+    reliefs = {name: relief for name in warps if (relief := outlines[name].relief)}
+    if not reliefs:
+        return Outline(_mean_landmarks(fits, outlines))
+    grid = icosphere(LEVEL).vertices
+    seen = {name: icosphere_locator(LEVEL)(warps[name].backwards(grid)) for name in reliefs}
+    share = np.mean([icosphere_locator(LEVEL)(warps[name](grid)).matrix().T @ r.share for name, r in reliefs.items()], axis=0)
+    depth = np.mean([seen[name].sample(relief.depth) for name, relief in reliefs.items()], axis=0)
+    positions = [seen[name].sample(relief.position) for name, relief in reliefs.items()]
+    mean = Relief(share, depth / np.sqrt(share @ depth**2), _aligned(positions, positions[0], share).mean(0))
+    return Outline(_mean_landmarks(fits, outlines), mean, Warp.of())
+
+
+def average_cohort(
+    subjects: Mapping[str, Callable[[], Hemisphere]],
+    *,
+    reference: str | None,
+    method: str,
+    landmarks: str | None,
+    weight: float,
+    rounds: int,
+    jobs: int | None,
+    scheduler: str | None,
+    progress: Progress,
+) -> Average:
+    """See `cb.average`. Each subject is a function that loads it, so that this too runs in parallel."""
+    require_choice("method", method, METHODS)
+    require_number("weight", weight)
+    require_number("rounds", rounds)
+    if reference is not None:
+        require_choice("reference", reference, subjects)
+    failed: dict[str, str] = {}
+
+    def stage(title: str, function: Callable[..., Any], tasks: Mapping[str, tuple[Any, ...]]) -> dict[str, Any]:
+        names, values = list(tasks), {}
+        for done, outcome in enumerate(run_all(function, list(tasks.values()), jobs, scheduler), 1):
+            name = names[outcome.index]
+            if outcome.error:
+                failed[name] = outcome.error
+            values[name] = outcome.value
+            for message in (f"left out. {outcome.error}",) if outcome.error else outcome.warnings:
+                warnings.warn(f"{name}: {message}", ConformalBrainWarning, 4)
+            if progress:
+                progress(title, done, len(names))
+        kept = {name: values[name] for name in names if name not in failed}
+        if len(kept) < 2 or reference in failed:
+            reasons = "".join(f" {name}: {why}" for name, why in failed.items())
+            raise ConformalBrainError(f"An average needs two or more usable subjects, the reference among them.{reasons}")
+        return kept
+
+    prepared = stage("mapping", _prepared, {name: (load, method, landmarks) for name, load in subjects.items()})
+    outlines = {name: pair[1] for name, pair in prepared.items()}
+    first = reference or next(iter(outlines))
+    fits = stage("registering", fit, {name: (own, outlines[first], method, weight) for name, own in outlines.items()})
+    for number in range(0 if reference else rounds):
+        mean = _mean_outline(fits, outlines)
+        # The mean serves as the template now, and the last fit as the way to it.
+        known = {name: found.apply if isinstance(found.apply, Warp) else None for name, found in fits.items()}
+        tasks = {name: (Outline(outlines[name].landmarks, outlines[name].relief, known[name]), mean, method, weight) for name in fits}
+        fits = stage(f"round {number + 1}", fit, tasks)
+
+    maps = stage("unfolding", applied, {name: (prepared[name][0], found) for name, found in fits.items()})
+    base = maps.get(first) or next(iter(maps.values()))
+    shapes = _aligned([mapping.locate(base.points).points for mapping in maps.values()], base.mesh.vertices, base.mesh.vertex_areas)
+    mesh = Mesh(shapes.mean(0), base.mesh.faces)
+    on_average = SphericalMap(mesh, base.points, base.energies)
+    sulci = {name: on_average.locate(curve) for name, curve in _mean_landmarks(fits, outlines).items()}
+    return Average(mesh, np.sqrt((norm(shapes - mesh.vertices) ** 2).mean(0)), base.points, maps, sulci, failed)

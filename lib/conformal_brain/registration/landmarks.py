@@ -1,0 +1,129 @@
+"""Landmarks: putting them on a surface, sampling them at unit speed, and pairing two subjects' by name."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from .._base import Array, norm, unit
+from ..errors import ConformalBrainError, ConformalBrainWarning
+from ..mesh.core import Mesh, vertex_ids
+from ..mesh.points import Locator, SurfacePoints, unit_speed
+from ..sphere.mapping import SphericalMap
+from .moebius_fit import fit_moebius
+
+SAMPLES = 32
+Landmarks: TypeAlias = Mapping[str, Any] | Array
+"""By name, each a curve, positions (k, 3), one position or vertex ids. A plain array is so many single points."""
+
+
+def _refuse_if_far(mesh: Mesh, locate: Locator, points: Array) -> None:
+    """Name the usual mix-up of coordinates that would put the points on the surface."""
+
+    def gap(candidate: Array) -> float:
+        return float(np.quantile(norm(locate(candidate).points - candidate), 0.75))
+
+    limit, found = 0.015 * np.sqrt(mesh.area), gap(points)
+    if found <= limit:
+        if (worst := norm(locate(points).points - points).max()) > 4 * limit:
+            message = f"One landmark lies {worst:.3g} mm from the surface and was moved onto it. Check for a typing error."
+            warnings.warn(message, ConformalBrainWarning, 4)
+        return
+    offset = np.array(mesh.metadata.get("volume_geometry", {}).get("cras", np.zeros(3)))
+    guesses = {
+        "They seem to be in LPS: change the signs of x and y.": points * (-1, -1, 1),
+        "They seem to belong to the other hemisphere.": points * (-1, 1, 1),
+        "They seem to be in scanner space, which differs from FreeSurfer's by c_ras: read the surface with "
+        "space='scanner'.": points - offset,
+        "They seem to be in metres: multiply by 1000.": points * 1e3,
+        "They seem to be in centimetres: multiply by 10.": points * 10,
+    }
+    advice = min(guesses, key=lambda text: gap(guesses[text]))
+    if gap(guesses[advice]) > min(limit, found / 2):
+        advice = "Check that they are this subject's, in RAS mm and not voxel indices, and FreeSurfer's c_ras offset."
+    raise ConformalBrainError(f"The landmarks lie about {found:.3g} mm from the surface. {advice}")
+
+
+def on_surface(mesh: Mesh, landmarks: Landmarks) -> dict[str, SurfacePoints]:
+    """The nearest points of the surface to each landmark, unless they are too far to be meant for it."""
+    polylines = {}
+    named = landmarks if isinstance(landmarks, Mapping) else {str(k + 1): point for k, point in enumerate(landmarks)}
+    for name, mark in named.items():
+        array = mark.points if isinstance(mark, SurfacePoints) else np.asarray(mark)
+        if array.dtype.kind in "iu" and array.ndim < 2:
+            array = mesh.vertices[vertex_ids(mesh, array, f"Landmark {name!r}")]
+        array = np.atleast_2d(array).astype(float)
+        if array.shape[1:] != (3,) or not len(array) or not np.isfinite(array).all():
+            raise ConformalBrainError(f"Landmark {name!r} must be finite positions (k, 3) or vertex ids.")
+        polylines[name] = array
+    if not polylines:
+        return {}
+    locate = Locator(mesh)
+    _refuse_if_far(mesh, locate, np.vstack(list(polylines.values())))
+    return {name: locate(line) for name, line in polylines.items()}
+
+
+def on_sphere(mapping: SphericalMap, landmarks: Landmarks) -> dict[str, Array]:
+    """Each landmark's image: (1, 3) for a point, and (SAMPLES, 3) at unit speed along the surface for a curve."""
+    # Between a curve's points we interpolate on the sphere, because a chord in space may be nearer another bank.
+    return {
+        name: unit(unit_speed(line.points, SAMPLES if len(line) > 1 else 1, line.sample(mapping.points)))
+        for name, line in on_surface(mapping.mesh, landmarks).items()
+    }
+
+
+@dataclass(frozen=True, eq=False)
+class Pairs:
+    """Landmarks that two subjects share, on their spheres, with matching rows."""
+
+    moving: dict[str, Array]
+    fixed: dict[str, Array]
+
+    def stacked(self) -> tuple[Array, Array, Array]:
+        """All moving points, all fixed ones, and weights that sum to 1 for each landmark."""
+        weights = np.concatenate([np.full(len(curve), 1 / len(curve)) for curve in self.moving.values()])
+        return np.vstack(list(self.moving.values())), np.vstack(list(self.fixed.values())), weights
+
+
+def mismatch(one: Array, other: Array) -> float:
+    """The root mean square distance between matching points of the unit sphere."""
+    return float(np.sqrt(((one - other) ** 2).sum(1).mean()))
+
+
+def paired(moving: Mapping[str, Array], fixed: Mapping[str, Array]) -> Pairs:
+    """Pair by name. A name that one lacks is left out, a backward curve is turned, and a gross mismatch is dropped."""
+
+    def warn(message: str) -> None:
+        warnings.warn(message, ConformalBrainWarning, 5)
+
+    names = [name for name in moving if name in fixed]
+    if not names:
+        raise ConformalBrainError(
+            f"The subjects share no landmark: one has {list(moving)}, the other {list(fixed)}. Give both the same names."
+        )
+    if lone := [name for name in (*moving, *fixed) if name not in names]:
+        warn(f"Only one subject has {', '.join(map(str, lone))}: left out.")
+    if unlike := [name for name in names if len(moving[name]) != len(fixed[name])]:
+        raise ConformalBrainError(f"{unlike[0]!r} is a point on one subject and a curve on the other. Make them alike.")
+    pairs = Pairs({name: moving[name] for name in names}, {name: fixed[name] for name in names})
+
+    # The middle of a curve does not depend on its direction. With too few, the subjects' poses have to serve.
+    middles = [unit(np.array([side[name].mean(0) for name in names])) for side in (moving, fixed)]
+    guess = fit_moebius(*middles, robust=True, rotation_only=True) if len(names) > 2 else np.asarray
+    for name in names:
+        shape, target = (curve - curve.mean(0) for curve in (guess(moving[name]), fixed[name]))
+        if mismatch(shape[::-1], target) < 0.6 * mismatch(shape, target):
+            warn(f"{name} runs in opposite directions on the two subjects: turned round.")
+            pairs.moving[name] = moving[name][::-1]
+    if len(names) > 3:
+        fit = fit_moebius(*pairs.stacked(), robust=True)
+        gaps = {name: mismatch(fit(pairs.moving[name]), fixed[name]) for name in names}
+        for name in names:
+            if gaps[name] > max(0.35, 3.5 * np.median(list(gaps.values()))):
+                warn(f"{name} lies far from its partner when the others agree: left out. Is it named wrongly?")
+                del pairs.moving[name], pairs.fixed[name]
+    return pairs

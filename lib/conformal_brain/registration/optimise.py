@@ -1,0 +1,105 @@
+"""Minimising E_harmonic + λ E_landmark (Lui §6), as published and fast, and with sulcal depth as well."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from .._base import Array, Callback
+from ..errors import ConformalBrainWarning, require_number
+from ..mesh.diagnosis import checked
+from ..mesh.operators import laplacian
+from ..mesh.remesh import icosphere
+from ..sphere import warp
+from ..sphere.gu_yau import Descent, descend
+from ..sphere.mapping import SphericalMap
+from ..sphere.moebius import Moebius
+from ..sphere.warp import Warp
+from ..sulci.alignment import best_moebius, depth_warp
+from ..sulci.relief import Relief
+from .landmarks import Pairs, paired
+from .moebius_fit import fit_moebius
+
+METHODS = ("depth", "landmarks", "moebius", "rotation")
+DEFAULT_WEIGHT = 30.0
+_BARRIER = 0.05  # of the harmonic energy, for a face of unchanged size
+_BESIDE_DEPTH = 0.03  # depth and strain are means over the sphere, not integrals, so λ is scaled to act alike
+
+
+def landmark_descent(
+    mapping: SphericalMap,
+    points: Array,
+    targets: Array,
+    weights: Array,
+    weight: float = DEFAULT_WEIGHT,
+    *,
+    threshold: float = 1e-7,
+    steps: int = 20_000,
+    callback: Callback = None,
+) -> Descent:
+    """The published steepest descent on the mesh's own vertices. Nothing keeps it from folding.
+
+    `points` (k, 3) are the landmarks' images under `mapping`; `weights` (k,) are their shares dt, and `weight` is λ.
+    """
+    require_number("weight", weight)
+    surface, root = checked(mapping.mesh, "Landmark optimisation", sphere=True), np.sqrt(weight * weights / 2)
+    sampling = sparse.csr_array(sparse.diags_array(root) @ mapping.locate(points).matrix()[:, surface.kept])
+    return descend(
+        surface, laplacian(surface.mesh), mapping.points[surface.kept], masses=surface.mesh.vertex_areas, centring="none",
+        step=None, threshold=threshold, steps=steps, callback=callback, pull=(sampling, root[:, None] * targets),
+    )  # fmt: skip
+
+
+def landmark_warp(pairs: Pairs, weight: float, callback: Callback = None) -> Warp:
+    """The same minimum as a warp, from the best Möbius map, with a weak barrier against folds."""
+    points, targets, weights = pairs.stacked()
+    terms = [warp.strain(1.0, _BARRIER * icosphere(warp.LEVEL).face_areas), warp.attraction(points, targets, weight * weights)]
+    return warp.optimise(Warp.of(fit_moebius(points, targets, weights)), terms, 1000, 1e-3, callback)
+
+
+@dataclass(frozen=True, eq=False)
+class Outline:
+    """What a fit needs to know of a subject, or of a cohort's mean."""
+
+    landmarks: Mapping[str, Array]
+    relief: Relief | None = None
+    to_template: Warp | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """A map from the moving sphere to the fixed one."""
+
+    apply: Callable[[Array], Array]
+    pairs: Pairs | None
+    converged: bool = True
+
+
+def fit(moving: Outline, fixed: Outline, method: str, weight: float, callback: Callback = None) -> Fit:
+    """The work of `cb.register`, on the sphere alone."""
+    pairs = paired(moving.landmarks, fixed.landmarks) if method != "depth" or moving.landmarks or fixed.landmarks else None
+    if pairs and method in ("moebius", "rotation"):
+        return Fit(fit_moebius(*pairs.stacked(), rotation_only=method == "rotation"), pairs)
+    if pairs and weight == 0 and method == "landmarks":
+        return Fit(Moebius(np.eye(2)), pairs)
+    if moving.relief and fixed.relief and method == "depth":
+        one, other = moving.to_template, fixed.to_template
+        if one and other:
+            start, stage = Warp.of(lambda directions: other.backwards(one(directions))), 1
+        else:
+            first = fit_moebius(*pairs.stacked()) if pairs else best_moebius(moving.relief, fixed.relief)
+            start, stage = Warp.of(first), 0
+        extra = []
+        if pairs:
+            points, targets, weights = pairs.stacked()
+            extra.append(warp.attraction(points, targets, _BESIDE_DEPTH * weight * weights))
+        found = depth_warp(moving.relief, fixed.relief, start, first_stage=stage, extra=extra, callback=callback)
+    else:
+        found = landmark_warp(pairs or paired({}, {}), weight, callback)
+    if not found.converged:
+        warnings.warn("The registration was still improving at its last step. Try a lower weight.", ConformalBrainWarning, 4)
+    return Fit(found, pairs, found.converged)

@@ -1,0 +1,108 @@
+"""Registering one surface to another, and using the result."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._base import Array, Callback, unit
+from ..errors import ConformalBrainError, ConformalBrainWarning, require_choice, require_number
+from ..mesh.core import Mesh
+from ..mesh.points import SurfacePoints
+from ..sphere.mapping import SphericalMap
+from ..sphere.unfold import unfolded
+from ..sulci.hemisphere import Hemisphere
+from ..volume.image import dice
+from .landmarks import Landmarks, mismatch, on_sphere
+from .optimise import METHODS, Fit, Outline, fit
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Registration:
+    """Two fold-free maps to the unit sphere, under which matching places have the same image."""
+
+    moving: SphericalMap
+    fixed: SphericalMap
+    mismatch: Mapping[str, float]
+    """For each landmark used, the root mean square distance that is left on the unit sphere."""
+
+    def __repr__(self) -> str:
+        return f"Registration({len(self.mismatch)} landmarks; {self.moving.distortion})"
+
+    @property
+    def moving_sphere(self) -> Array:
+        return self.moving.points
+
+    @property
+    def fixed_sphere(self) -> Array:
+        """The fixed surface's own conformal map."""
+        return self.fixed.points
+
+    @property
+    def converged(self) -> bool:
+        return self.moving.converged
+
+    def inverse(self) -> Registration:
+        """The same correspondence with the roles exchanged."""
+        return Registration(self.fixed, self.moving, self.mismatch)
+
+    def carry(self, values: ArrayLike) -> Array:
+        """Values (floats) or labels (integers) of the moving surface, at the fixed surface's vertices."""
+        return self.moving.locate(self.fixed.points).sample(values)
+
+    def carry_curve(self, curve: SurfacePoints) -> SurfacePoints:
+        """Points or a curve of the moving surface, on the fixed one."""
+        return self.fixed.locate(curve.sample(self.moving.points))
+
+    def resampled(self, sphere: Mesh | None = None) -> Mesh:
+        """The moving surface with the fixed one's faces, or with those of any mesh of the unit sphere."""
+        common = self.fixed.sphere if sphere is None else sphere
+        return common.moved(self.moving.locate(common.vertices).points)
+
+
+def mean_dice(carried: Array, truth: Array, areas: Array) -> float:
+    """The overlap of two labellings of one surface, weighted by vertex `areas` and averaged over regions but 0."""
+    return float(np.mean([dice(carried == region, truth == region, areas) for region in np.setdiff1d(truth, 0)]))
+
+
+def outline(subject: Hemisphere, method: str, landmarks: Landmarks | str | None) -> Outline:
+    """Describe a subject for a method, by its own landmarks, or by its sulci if those are "auto"."""
+    if isinstance(landmarks, str):
+        require_choice("landmarks", landmarks, ("auto",))
+    automatic = isinstance(landmarks, str) or (landmarks is None and method != "depth")
+    marks = on_sphere(subject.mapping, subject.sulci() if automatic else {} if landmarks is None else landmarks)  # type: ignore[arg-type]
+    if method != "depth":
+        return Outline(marks)
+    if subject.trust < 0.5 and not marks:
+        warnings.warn(subject.doubt + " Otherwise give landmarks.", ConformalBrainWarning, 4)
+    return Outline(marks, subject.relief, subject.to_template if subject.trust >= 0.5 else None)
+
+
+def applied(mapping: SphericalMap, found: Fit) -> SphericalMap:
+    """A spherical map followed by a fit."""
+    points, mended = unfolded(mapping.mesh, unit(found.apply(mapping.points)))
+    return replace(mapping, points=points, mended=mapping.mended + mended, converged=mapping.converged and found.converged)
+
+
+def register_pair(
+    moving: Hemisphere,
+    fixed: Hemisphere,
+    method: str,
+    landmarks: tuple[Landmarks, Landmarks] | str | None,
+    weight: float,
+    callback: Callback,
+) -> Registration:
+    """See `cb.register`."""
+    require_choice("method", method, METHODS)
+    require_number("weight", weight)
+    both = (landmarks, landmarks) if landmarks is None or isinstance(landmarks, str) else landmarks
+    if not isinstance(both, tuple | list) or len(both) != 2:
+        raise ConformalBrainError("landmarks must be 'auto' or a pair: (the moving surface's, the fixed surface's).")
+    found = fit(outline(moving, method, both[0]), outline(fixed, method, both[1]), method, weight, callback)
+    pairs = found.pairs
+    left = {name: mismatch(found.apply(curve), pairs.fixed[name]) for name, curve in pairs.moving.items()} if pairs else {}
+    return Registration(applied(moving.mapping, found), fixed.mapping, left)

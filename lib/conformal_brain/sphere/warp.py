@@ -1,0 +1,220 @@
+"""Fold-free maps of the sphere onto itself that trade conformality against any other wish.
+
+The harmonic energy does not change when a conformal map is put in front. So to improve a surface's conformal map f
+it is enough to find a warp φ of the sphere and to take φ∘f. The warp lives on a fixed icosphere: its cost does not grow
+with the surface, and one factorisation serves every subject.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+
+from .._base import Array, Callback, compiled, dot, unit
+from ..mesh.core import Mesh
+from ..mesh.operators import halfedge_weights, laplacian, mass
+from ..mesh.remesh import icosphere
+from ..mesh.solver import Cholesky
+from .harmonic_map import stepped
+from .locate import SphereLocator
+from .unfold import unfolded
+
+LEVEL = 5
+Term = Callable[[Array], tuple[float, Array]]
+"""An energy and its gradient, as a function of where the icosphere's vertices go."""
+
+
+@cache
+def icosphere_locator(level: int = LEVEL) -> SphereLocator:
+    return SphereLocator(icosphere(level), icosphere(level).vertices)
+
+
+@cache
+def _preconditioner() -> Cholesky:
+    return Cholesky(laplacian(icosphere(LEVEL)) + 4 * mass(icosphere(LEVEL)))
+
+
+@dataclass(frozen=True, eq=False)
+class Warp:
+    """A one-to-one map of the unit sphere, linear on the faces of an icosphere. Call it on directions (k, 3)."""
+
+    nodes: Array
+    """Where the icosphere's vertices go."""
+    energies: tuple[float, ...] = ()
+    converged: bool = True
+
+    @classmethod
+    def of(cls, function: Callable[[Array], Array] = np.array) -> Warp:
+        """The warp that follows a smooth map; the identity by default."""
+        return cls(unfolded(icosphere(LEVEL), function(icosphere(LEVEL).vertices))[0])
+
+    def __call__(self, directions: Array) -> Array:
+        return unit(icosphere_locator()(directions).sample(self.nodes))
+
+    def backwards(self, directions: Array) -> Array:
+        """The inverse map."""
+        return unit(SphereLocator(icosphere(LEVEL), self.nodes)(directions).points)
+
+
+@compiled
+def _strain(
+    x: Array, faces: Array, cot: Array, rest: Array, harmonic: float, stiffness: Array, evenness: float
+) -> tuple[float, Array]:
+    energy, gradient, e = 0.0, np.zeros_like(x), np.empty((3, 3))
+    for f in range(len(faces)):
+        dirichlet = 0.0
+        for k in range(3):
+            for a in range(3):
+                e[k, a] = x[faces[f, (k + 1) % 3], a] - x[faces[f, k], a]
+                dirichlet += cot[f, k] * e[k, a] ** 2
+        nx = e[0, 1] * e[1, 2] - e[0, 2] * e[1, 1]
+        ny = e[0, 2] * e[1, 0] - e[0, 0] * e[1, 2]
+        nz = e[0, 0] * e[1, 1] - e[0, 1] * e[1, 0]
+        area, v = np.sqrt(nx * nx + ny * ny + nz * nz) / 2, faces[f, 0]
+        if not nx * x[v, 0] + ny * x[v, 1] + nz * x[v, 2] > area:  # turned over, or nearly on edge
+            return np.inf, gradient
+        excess, growth = dirichlet - 2 * area, np.log(area / rest[f])
+        energy += harmonic * excess + stiffness[f] * (excess / area + evenness * growth**2)
+        by_dirichlet = 2 * (harmonic + stiffness[f] / area)
+        by_area = (-2 * harmonic + stiffness[f] * (2 * evenness * growth - dirichlet / area) / area) / (4 * area)
+        for k in range(3):
+            v, before, across = faces[f, k], (k + 2) % 3, (k + 1) % 3
+            for a in range(3):
+                gradient[v, a] += by_dirichlet * (cot[f, before] * e[before, a] - cot[f, k] * e[k, a])
+            gradient[v, 0] += by_area * (ny * e[across, 2] - nz * e[across, 1])
+            gradient[v, 1] += by_area * (nz * e[across, 0] - nx * e[across, 2])
+            gradient[v, 2] += by_area * (nx * e[across, 1] - ny * e[across, 0])
+    return energy, gradient
+
+
+def strain(harmonic: float, stiffness: Array, evenness: float = 0.0) -> Term:
+    """What a warp costs by itself.
+
+    With c = a face's harmonic energy less twice its area a, which is 0 just where the map is conformal, it is
+    Σ harmonic · c + stiffness[face] · (c / a + evenness · ln²(a / a₀)). The first part is Gu's harmonic energy less a
+    constant. The second grows without bound before a face can fold.
+    """
+    sphere = icosphere(LEVEL)
+    cot = halfedge_weights(sphere.vertices, sphere.faces)
+    return lambda x: _strain(x, sphere.faces, cot, sphere.face_areas, float(harmonic), stiffness, float(evenness))
+
+
+def attraction(points: Array, targets: Array, weights: Array) -> Term:
+    """½ Σ weight |φ(point) - target|²."""
+    matrix = icosphere_locator()(points).matrix()
+    spread = matrix.T.tocsr()
+
+    def term(x: Array) -> tuple[float, Array]:
+        mixed = matrix @ x
+        size = np.sqrt(dot(mixed, mixed))[:, None]
+        gap = mixed / size - targets
+        pull = weights[:, None] * (gap - dot(gap, mixed)[:, None] * mixed / size**2) / size
+        return float(weights @ dot(gap, gap)) / 2, spread @ pull
+
+    return term
+
+
+@compiled
+def _compare(x: Array, own: Array, weights: Array, sphere: Array, corners: Array, image: Array) -> tuple[float, Array]:
+    energy, gradient, n = 0.0, np.zeros_like(x), np.empty((3, 3))
+    share = np.empty(3)
+    for i in range(len(x)):
+        total = 0.0
+        for k in range(3):  # a direction's barycentric weights are proportional to x · (b × c)
+            b, c = corners[i, (k + 1) % 3], corners[i, (k + 2) % 3]
+            share[k] = 0.0
+            for a in range(3):
+                p, q = (a + 1) % 3, (a + 2) % 3
+                n[k, a] = sphere[b, p] * sphere[c, q] - sphere[b, q] * sphere[c, p]
+                share[k] += n[k, a] * x[i, a]
+            total += share[k]
+        for j in range(own.shape[1]):
+            value = 0.0
+            for k in range(3):
+                value += share[k] * image[corners[i, k], j] / total
+            energy += weights[i] * (value - own[i, j]) ** 2
+            for k in range(3):
+                slope = 2 * weights[i] * (value - own[i, j]) * (image[corners[i, k], j] - value) / total
+                for a in range(3):
+                    gradient[i, a] += slope * n[k, a]
+    return energy, gradient
+
+
+def likeness(own: Array, image: Array, weights: Array, level: int) -> Term:
+    """Σ weight |image(φ(node)) - own(node)|², for `own` (nodes, c) and an `image` (k, c) on the icosphere of `level`."""
+    locator, hints = icosphere_locator(level), None
+    sphere: Mesh = locator.mesh
+    own, image = np.ascontiguousarray(own, float), np.ascontiguousarray(image, float)
+
+    def term(x: Array) -> tuple[float, Array]:
+        nonlocal hints
+        hints = locator(x, hints).faces
+        return _compare(x, own, weights, sphere.vertices, np.take(sphere.faces, hints, axis=0), image)
+
+    return term
+
+
+def optimise(
+    start: Warp, terms: Sequence[Term], steps: int = 300, tolerance: float = 1e-4, callback: Callback = None
+) -> Warp:
+    """Minimise the sum of the terms, the first of which is a `strain`, by L-BFGS preconditioned with the Laplacian.
+
+    A step that would fold costs infinitely much and is shortened. It has converged when ten steps gain less than
+    `tolerance` of the energy.
+    """
+
+    def tangential(vectors: Array, x: Array) -> Array:
+        return vectors - dot(vectors, x)[:, None] * x
+
+    def evaluate(x: Array) -> tuple[float, Array]:
+        energy, gradient = terms[0](x)
+        for term in terms[1:] if energy < np.inf else ():
+            value, slope = term(x)
+            energy, gradient = energy + value, gradient + slope
+        return energy, tangential(gradient, x)
+
+    def inner(a: Array, b: Array) -> float:
+        return float(np.einsum("ij,ij", a, b))
+
+    x = np.array(start.nodes)
+    energy, gradient = evaluate(x)
+    smooth = _preconditioner().solve(gradient)
+    energies, converged, scale = [energy], False, 1.0
+    memory: list[tuple[Array, Array, Array, float]] = []  # the changes of x, of the gradient, and of its smoothed form
+    for iteration in range(steps):
+        rest, direction, shares = gradient.copy(), smooth.copy(), []
+        for s, y, z, sy in memory[::-1]:
+            shares.append(inner(s, rest) / sy)
+            rest -= shares[-1] * y
+            direction -= shares[-1] * z
+        direction *= scale
+        for (s, y, _, sy), share in zip(memory, shares[::-1]):
+            direction += (share - inner(y, direction) / sy) * s
+        direction = tangential(direction, x)
+        slope, size = inner(gradient, direction), min(1.0, 0.1 / max(np.abs(direction).max(), 1e-300))
+        for _ in range(25 if slope > 1e-14 else 0):
+            trial = stepped(x, direction, size)
+            trial_energy, trial_gradient = evaluate(trial)
+            if trial_energy < energy - 1e-4 * size * slope:
+                break
+            size *= 0.4
+        else:
+            converged, memory = not memory, []
+            if converged:
+                break
+            continue
+        trial_smooth = _preconditioner().solve(trial_gradient)
+        s, y, z = trial - x, trial_gradient - gradient, trial_smooth - smooth
+        if (sy := inner(s, y)) > 0:
+            memory, scale = [*memory[-7:], (s, y, z, sy)], sy / inner(y, z)
+        x, energy, gradient, smooth = trial, trial_energy, trial_gradient, trial_smooth
+        energies.append(energy)
+        if callback:
+            callback(iteration + 1, energy)
+        if len(energies) > 10 and energies[-11] - energy < tolerance * energy:
+            converged = True
+            break
+    return Warp(x, tuple(energies), converged)

@@ -1,0 +1,119 @@
+"""A cortical hemisphere with all that geometry alone tells of it: sphere, depth, pose and named sulci."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from .._base import Array
+from ..errors import ConformalBrainWarning, require_choice
+from ..mesh.core import Mesh
+from ..mesh.curvatures import umbilics
+from ..mesh.paths import edge_distances
+from ..mesh.remesh import icosphere
+from ..sphere.mapping import SphericalMap, spherical_map
+from ..sphere.warp import Warp, icosphere_locator
+from .alignment import best_moebius, depth_correlation, depth_warp
+from .regions import anchors
+from .relief import LEVEL, REFERENCE_AREA, Relief, relief
+from .tracing import METHODS, SCALE, Sulcus, Tracer
+
+LEAST_CONFIDENCE = 0.4
+
+
+@dataclass(frozen=True, eq=False)
+class Template:
+    """An average hemisphere on which each sulcus is defined once."""
+
+    relief: Relief
+    curves: Mapping[str, Array]
+    """(k, 3) directions on its sphere."""
+
+    def mirrored(self) -> Template:
+        flip = np.array([-1, 1, 1])
+        order, old = icosphere_locator(LEVEL)(icosphere(LEVEL).vertices * flip).nearest_vertices, self.relief
+        mirror = Relief(old.share[order], old.depth[order], old.position[order] * flip)
+        return Template(mirror, {name: curve * flip for name, curve in self.curves.items()})
+
+
+class Hemisphere:
+    """Get one from `cb.hemisphere`. Each part is computed when first used and then kept."""
+
+    def __init__(self, mesh: Mesh, side: str, template: Template) -> None:
+        self.mapping: SphericalMap = spherical_map(mesh)
+        self.mesh, self.side, self._template = self.mapping.mesh, side, template
+        self._sulci: dict[str, dict[str, Sulcus]] = {}
+
+    @cached_property
+    def relief(self) -> Relief:
+        return relief(self.mapping)
+
+    @cached_property
+    def depth(self) -> Array:
+        """(n,) sulcal depth, in standard deviations; positive in sulci."""
+        return icosphere_locator(LEVEL)(self.mapping.points).sample(self.relief.depth[:, 1])
+
+    @cached_property
+    def to_template(self) -> Warp:
+        target = self._template.relief
+        return depth_warp(self.relief, target, Warp.of(best_moebius(self.relief, target)))
+
+    @cached_property
+    def resemblance(self) -> float:
+        """The correlation of its depth with the template's after alignment; about 0.9 for a human hemisphere."""
+        return depth_correlation(self.relief, self._template.relief, self.to_template)
+
+    @property
+    def trust(self) -> float:
+        """From 0 to 1: whether this is a hemisphere of the stated side at all."""
+        return float(np.clip((self.resemblance - 0.74) / 0.1, 0, 1))
+
+    @cached_property
+    def tracer(self) -> Tracer:
+        return Tracer(self.mesh, SCALE * float(np.sqrt(self.mesh.area / REFERENCE_AREA)))
+
+    def _named(self, curve: Array, method: str) -> Sulcus | None:
+        """Trace near where the template expects a sulcus."""
+        mesh, tracer, scale = self.mesh, self.tracer, self.tracer.scale / SCALE
+        expected = self.mapping.locate(self.to_template.backwards(curve)).nearest_vertices
+        offset = np.minimum(edge_distances(mesh, np.unique(expected), limit=25 * scale) / scale, 25)
+        if method == "principal":
+            if not (region := tracer.region & (offset < 7)).any():
+                return None
+            ends = list(anchors(mesh, region, self._umbilics))
+            ends.sort(key=lambda v: np.linalg.norm(mesh.vertices[expected] - mesh.vertices[v], axis=1).argmin())
+        else:
+            reach = (edge_distances(mesh, end, limit=8 * scale) / scale for end in expected[[0, -1]])
+            ends = [int((tracer.concavity - 0.005 * distance**2).argmax()) for distance in reach]
+        if ends[0] == ends[1]:
+            return None
+        sulcus = tracer.trace(ends[0], ends[1], method, cost=1 + (offset / 5) ** 2)
+        nearness = np.exp(-((sulcus.sample(offset).mean() / 10) ** 2))
+        return replace(sulcus, confidence=float(sulcus.confidence * nearness * self.trust))
+
+    @cached_property
+    def _umbilics(self) -> Array:
+        return umbilics(self.tracer.curvature)[0].nearest_vertices
+
+    def sulci(self, method: str = "fundus") -> dict[str, Sulcus]:
+        """See `cb.find_sulci`."""
+        require_choice("method", method, METHODS)
+        if method not in self._sulci:
+            curves = self._template.curves if self.trust >= LEAST_CONFIDENCE else {}
+            found = {name: self._named(curve, method) for name, curve in curves.items()}
+            self._sulci[method] = {name: s for name, s in found.items() if s is not None and s.confidence >= LEAST_CONFIDENCE}
+            if missing := [name for name in self._template.curves if name not in self._sulci[method]]:
+                why = "No clear valley lies where they belong." if curves else self.doubt
+                warnings.warn(f"Sulci not found: {', '.join(missing)}. {why}", ConformalBrainWarning, 3)
+        return dict(self._sulci[method])
+
+    @property
+    def doubt(self) -> str:
+        return (
+            f"The surface does not resemble a {self.side} hemisphere (correlation {self.resemblance:.2f}). "
+            "Check `hemisphere`, and that it is one white or pial surface, neither inflated nor mirrored."
+        )

@@ -1,0 +1,140 @@
+"""The live widget of each chapter: a surface beside its parameter domain."""
+
+from __future__ import annotations
+
+import html
+import warnings
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import ipywidgets as w
+import numpy as np
+from scipy.spatial import cKDTree
+
+from .._base import Array
+from ..errors import ConformalBrainError
+from ..mesh.points import SurfacePoints, closest_points
+from .k3d_view import K3dView
+from .scene import Scene, camera_axes
+
+
+def widget(scene: Scene, height: int = 420) -> Any:
+    """One scene as a k3d plot."""
+    return K3dView(scene, height).plot
+
+
+def _control(name: str, choices: Any) -> Any:
+    if isinstance(choices, w.Widget):
+        return choices
+    options, label = list(choices), name.replace("_", " ")
+    if all(isinstance(option, str) for option in options):
+        return w.Dropdown(options=options, description=label)
+    return w.SelectionSlider(options=[(f"{o:g}", o) for o in options], description=label, continuous_update=False)
+
+
+class Explorer:
+    """Two linked 3-D views with a morph slider, a choice of colouring, and a click that marks a point in both.
+
+    `build` takes one argument for each of the `controls`, which are lists of choices or widgets. It returns the scene
+    of the surface and that of its image, on the same faces. `colourings` are further looks to choose from, each as
+    changes to a `Scene` or a function of it that gives them. `on_pick` gets the points clicked so far, before `build`.
+    """
+
+    def __init__(
+        self,
+        build: Callable[..., Sequence[Scene]],
+        colourings: Mapping[str, Any] | None = None,
+        on_pick: Callable[[list[SurfacePoints]], object] | None = None,
+        **controls: Any,
+    ) -> None:
+        self._build, self._on_pick = build, on_pick
+        by_position = {"front to back": lambda scene: {"values": scene.mesh.vertices[:, 1], "cmap": "turbo"}}
+        self._colourings = {"as in the chapter": None, **(colourings or {}), **by_position}
+        self.controls = {name: _control(name, choices) for name, choices in controls.items()}
+        self.morph = w.FloatSlider(0, min=0, max=1, step=0.05, description="morph", continuous_update=False)
+        self.colouring = w.Dropdown(options=list(self._colourings), description="colouring")
+        self.status = w.HTML()
+        self.picks: list[SurfacePoints] = []
+        self.views: list[K3dView] = []
+        self._box: Any = None
+        self.scenes = self._built()
+        for control in self.controls.values():
+            control.observe(lambda _: self._guarded(rebuild=True), "value")
+        for control in (self.morph, self.colouring):
+            control.observe(lambda _: self._guarded(rebuild=False), "value")
+
+    def _built(self) -> tuple[Scene, Scene]:
+        surface, image = self._build(**{name: control.value for name, control in self.controls.items()})
+        if surface.mesh.vertices.shape != image.mesh.vertices.shape:
+            raise ConformalBrainError("The explorer's two scenes must have the same vertices: use mesh.moved(points).")
+        self.status.value = html.escape(surface.title)
+        return surface, image
+
+    def current(self) -> list[Scene]:
+        """The two scenes as the controls have them now."""
+        surface, image = self.scenes
+        look = self._colourings[self.colouring.value]
+        if look is not None:
+            changes = {"values": None, "uv": None, "limits": None, **(look(surface) if callable(look) else look)}
+            surface, image = surface.but(**changes), image.but(**changes)
+        # The image is turned to face the camera as the surface does, so that one camera serves both.
+        turn = camera_axes(image.view).T @ camera_axes(surface.view) * (surface.extent / image.extent)
+        centre = image.box.mean(0)
+        image = _mapped(image, lambda points: (points - centre) @ turn + surface.box.mean(0))
+        if share := self.morph.value:
+            shift, tree = share * (image.mesh.vertices - surface.mesh.vertices), cKDTree(surface.mesh.vertices)
+            moved = _mapped(surface, lambda points: points + shift[tree.query(points)[1]])
+            surface = moved.but(mesh=surface.mesh.moved(surface.mesh.vertices + shift))
+        for pick in self.picks[-2:]:
+            if np.array_equal(pick.mesh.faces, surface.mesh.faces):
+                surface, image = (s.with_dots(pick.sample(s.mesh.vertices), "#ff00c8", 30) for s in (surface, image))
+        return [surface, image]
+
+    def _guarded(self, rebuild: bool) -> None:
+        """A widget's callback has no cell to show errors and warnings in, so they go to the status line."""
+        try:
+            with warnings.catch_warnings(record=True) as caught:
+                self.scenes = self._built() if rebuild else self.scenes
+            self.status.value += "".join(f"<br>{html.escape(str(warning.message))}" for warning in caught)
+            for view, scene in zip(self.views, self.current()):
+                view.show(scene)
+        except Exception as error:
+            self.status.value = f'<span class="explorer-error" style="color:#c00">{html.escape(str(error))}</span>'
+
+    def pick(self, point: SurfacePoints) -> None:
+        """Mark a point of the surface, as a click does."""
+        self.picks.append(SurfacePoints(self.scenes[0].mesh, point.faces, point.weights))
+        if self._on_pick:
+            self._on_pick(self.picks)
+        else:
+            self.status.value = f"marked: vertex {self.picks[-1].nearest_vertices[0]}"
+        self._guarded(rebuild=self._on_pick is not None)
+
+    def _clicked(self, view: K3dView, event: Mapping[str, Any]) -> None:
+        self.pick(closest_points(view.scene.mesh, view.unplaced(np.array(event["position"]))))
+
+    def widget(self) -> Any:
+        """The ipywidgets box; it is made on first use."""
+        if self._box is None:
+            self.views = [K3dView(scene) for scene in self.current()]
+            for view in self.views:
+                view.face(self.scenes[0])
+                view.on_click = view.surface.click_callback = lambda event, view=view: self._clicked(view, event)
+                view.plot.mode = "callback"
+            w.jslink((self.views[0].plot, "camera"), (self.views[1].plot, "camera"))
+            panes = w.HBox([w.VBox([view.plot], layout={"width": "50%"}) for view in self.views])
+            row = w.HBox([*self.controls.values(), self.morph, self.colouring], layout={"flex_flow": "row wrap"})
+            self._box = w.VBox([row, panes, self.status])
+            self._box.add_class("explorer")
+        return self._box
+
+    def _ipython_display_(self) -> None:
+        from IPython.display import display
+
+        display(self.widget())
+
+
+def _mapped(scene: Scene, move: Callable[[Array], Array]) -> Scene:
+    overlays = tuple(replace(overlay, parts=tuple(map(move, overlay.parts))) for overlay in scene.overlays)
+    return scene.but(mesh=scene.mesh.moved(move(scene.mesh.vertices)), overlays=overlays)

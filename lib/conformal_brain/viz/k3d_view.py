@@ -1,0 +1,83 @@
+"""A scene as a k3d plot that can be changed in place."""
+
+import io
+from functools import cache
+from typing import Any
+
+import k3d
+import numpy as np
+from matplotlib.colors import to_rgb
+from PIL import Image
+
+from .._base import Array
+from .scene import Overlay, Scene, camera_axes
+
+
+def _packed(colours: Array) -> Array:
+    return (np.round(255 * np.clip(colours, 0, 1)) @ np.array([65536, 256, 1])).astype(np.uint32)
+
+
+@cache
+def _checkerboard() -> bytes:
+    buffer = io.BytesIO()
+    Image.fromarray(np.kron([[255, 120], [120, 255]], np.ones((64, 64))).astype(np.uint8)).convert("RGB").save(buffer, "PNG")
+    return buffer.getvalue()
+
+
+class K3dView:
+    """Every scene is centred and scaled to the same size, so that two views can share a camera."""
+
+    def __init__(self, scene: Scene, height: int = 420) -> None:
+        self.plot = k3d.plot(height=height, grid_visible=False, menu_visibility=False, camera_auto_fit=False, axes_helper=0)
+        self.plot.camera_fov = 30
+        self.surface: Any = None
+        self._overlays: list[Any] = []
+        self._look: tuple[Array, bool] | None = None
+        self.on_click: Any = None
+        self.show(scene)
+        self.face(scene)
+
+    def face(self, scene: Scene) -> None:
+        """Put the camera where the scene's view has it."""
+        _, up, towards = camera_axes(scene.view)
+        self.plot.camera = [*(4.3 * towards).tolist(), 0, 0, 0, *up.tolist()]
+
+    def placed(self, points: Array) -> Array:
+        """Points of the scene in the plot's own coordinates."""
+        return (np.nan_to_num(points - self.scene.box.mean(0)) * (2 / self.scene.extent)).astype(np.float32)
+
+    def unplaced(self, points: Array) -> Array:
+        return points * (self.scene.extent / 2) + self.scene.box.mean(0)
+
+    def _drawable(self, overlay: Overlay) -> Any:
+        points, colour = self.placed(np.vstack(overlay.parts)), int(_packed(np.array(to_rgb(overlay.colour))))
+        if overlay.dots:
+            return k3d.points(points, color=colour, point_size=overlay.size / 500, shader="mesh" if len(points) < 200 else "3d")
+        segments = overlay.segments.astype(np.float32)
+        shader = "mesh" if len(segments) < 4000 else "simple"
+        return k3d.lines(points, segments, "segment", colour, width=overlay.size / 1000, shader=shader, radial_segments=5)
+
+    def show(self, scene: Scene) -> None:
+        """Replace what is drawn. Only what changed is sent to the browser."""
+        self.scene, look = scene, (scene.mesh.faces, scene.uv is None)
+        vertices, colours, old = self.placed(scene.mesh.vertices), _packed(scene.colours), self._overlays
+        uvs = {} if scene.uv is None else {"uvs": (scene.uv / 2).astype(np.float32)}
+        if self._look and self._look[1] == look[1] and np.array_equal(self._look[0], look[0]):
+            for name, value in {"vertices": vertices, "colors": colours, **uvs}.items():
+                if not np.array_equal(getattr(self.surface, name), value):
+                    setattr(self.surface, name, value)
+        else:
+            board = {"texture": _checkerboard(), "texture_file_format": "png", "texture_wrap": "repeat", **uvs} if uvs else {}
+            old = [*old, self.surface] if self.surface else old
+            self.surface = k3d.mesh(
+                vertices, scene.mesh.faces.astype(np.uint32), color=0xFFFFFF, colors=colours,
+                flat_shading=False, side="double", roughness=0.8, **board,
+            )  # fmt: skip
+            self.surface.click_callback = self.on_click
+            self.plot += self.surface
+        self._look = look
+        self._overlays = [self._drawable(overlay) for overlay in scene.overlays if sum(map(len, overlay.parts))]
+        for drawable in old:
+            self.plot -= drawable
+        for drawable in self._overlays:
+            self.plot += drawable

@@ -1,0 +1,65 @@
+"""The scenes that several chapters and commands draw."""
+
+import numpy as np
+
+from .._base import Array
+from ..flow.segmentation import FlowSegmentation
+from ..mesh.core import Mesh
+from ..mesh.curvatures import mean_curvature
+from ..sphere.mapping import SphericalMap
+from ..sphere.moebius import to_plane
+from .scene import PALETTE, Scene, View, camera_axes, tint
+
+
+def curvature_scene(mesh: Mesh, view: View = "left", title: str = "") -> Scene:
+    """A surface with gyri light and sulci dark, by its mean curvature."""
+    values = mean_curvature(mesh, np.sqrt(mesh.area) / 250)
+    reach = np.quantile(np.abs(values), 0.97)
+    return Scene(mesh, values, "Greys", (-reach, 1.5 * reach), view=view, title=title)
+
+
+def brain_and_sphere(mapping: SphericalMap, view: View = "left", squares: float = 0) -> list[Scene]:
+    """A surface and its sphere, both coloured by the surface's mean curvature or, with `squares`, by a checkerboard.
+
+    The board lies in the plane of stereographic projection from behind, with so many squares to a radius.
+    """
+    if squares:
+        z = squares * to_plane(mapping.points @ (camera_axes(view) * [[1], [1], [-1]]).T)
+        brain = Scene(mapping.mesh, uv=np.c_[z.real, z.imag].clip(-1e4, 1e4), view=view)
+    else:
+        brain = curvature_scene(mapping.mesh, view)
+    return [brain, brain.but(mesh=mapping.sphere)]
+
+
+def _square(flow: FlowSegmentation, squares: float) -> float:
+    return flow.form.scale / squares
+
+
+def _patch_colour(k: int) -> Array:
+    return tint(PALETTE[(k + 1) % len(PALETTE)])
+
+
+def patch_scene(flow: FlowSegmentation, view: View = "superior", squares: float = 20, order: tuple[int, ...] = ()) -> Scene:
+    """The patches in colours under a checkerboard, with critical trajectories, boundaries and zeros.
+
+    `squares` is about how many lie along the side of the whole domain; 0 draws none. `order` gives each patch's colour.
+    """
+    patches = flow.patches
+    starts = np.cumsum([0, *(len(patch.uv) for patch in patches)])
+    mesh = Mesh(np.vstack([p.mesh.vertices for p in patches]), np.vstack([p.mesh.faces + s for p, s in zip(patches, starts)]))
+    colours = np.repeat([_patch_colour(k) for k in order or range(len(patches))], np.diff(starts), axis=0)
+    scene = Scene(mesh, colours, uv=np.vstack([p.uv for p in patches]) / _square(flow, squares) if squares else None, view=view)
+    rims = [flow.mesh.vertices[np.r_[loop, loop[0]]] for loop in flow.mesh.topology.boundaries]
+    scene = scene.with_curves([arc.curve for arc in flow.graph.arcs], "black", 5).with_curves(rims, "#c00000", 8)
+    return scene.with_dots(flow.zeros, "black", 32) if len(flow.zeros) else scene
+
+
+def rectangle_scenes(flow: FlowSegmentation, order: tuple[int, ...] = ()) -> list[Scene]:
+    """Each patch in its rectangle, darkened where the surface is concave, with its zeros. `order` as in `patch_scene`."""
+    shade, scenes = curvature_scene(flow.mesh).colours, []
+    for k, patch in zip(order or range(len(flow.patches)), flow.patches):
+        colours = _patch_colour(k) * (0.3 + 0.7 * patch.source.sample(shade))
+        scene = Scene(patch.flat, colours, view="superior", title=f"{patch.size[0]:.2f} × {patch.size[1]:.2f}")
+        at_zero = np.isin(patch.source.nearest_vertices, flow.graph.nodes) & (patch.source.weights.max(1) == 1)
+        scenes.append(scene.with_dots(patch.uv[at_zero], "black", 45) if at_zero.any() else scene)
+    return [scenes[k] for k in np.argsort(order or range(len(scenes)))]

@@ -1,0 +1,56 @@
+"""A scene in a polyscope window. polyscope runs in its own process, because it blocks, and crashes without OpenGL."""
+
+import os
+import pickle
+import subprocess
+import sys
+import tempfile
+from importlib.util import find_spec
+from pathlib import Path
+
+from ..errors import ConformalBrainError
+from ..io.files import PathLike, replacing
+from .scene import Scene
+
+
+def has_display() -> bool:
+    return sys.platform in ("win32", "darwin") or bool(os.environ.get("DISPLAY") or os.environ.get("WAYLAND_DISPLAY"))
+
+
+def _start(scene: Scene, picture: Path | None) -> subprocess.Popen[bytes]:
+    """Start the viewer, and wait until it has drawn once."""
+    if find_spec("polyscope") is None:
+        raise ConformalBrainError("This needs polyscope: pip install polyscope")
+    with tempfile.TemporaryFile() as given, tempfile.TemporaryFile() as log:
+        pickle.dump((scene, picture, has_display()), given)
+        given.seek(0)
+        command = [sys.executable, "-m", "conformal_brain.viz._polyscope"]
+        process = subprocess.Popen(command, stdin=given, stdout=subprocess.PIPE, stderr=log)
+        if b"ready" in (line.strip() for line in process.stdout or ()):
+            return process
+        process.communicate()
+        log.seek(0)
+        reason = (log.read().decode(errors="replace").strip().splitlines() or [f"exit code {process.returncode}"])[-1]
+    raise ConformalBrainError(
+        f"polyscope found no working OpenGL ({reason}). On Debian or Ubuntu install libx11-6 libegl1 libegl-mesa0 "
+        "libgl1-mesa-dri libgl1, or draw with cb.viz.panels, which needs none."
+    )
+
+
+def screenshot(scene: Scene, path: PathLike) -> None:
+    """Write polyscope's picture of a scene as a PNG; it needs no display."""
+    with replacing(path) as draft:
+        _start(scene, draft).communicate()
+
+
+def show_window(scene: Scene) -> subprocess.Popen[bytes] | None:
+    """Open a window and return its process at once. Without a display, show a still picture in the notebook instead."""
+    if has_display():
+        return _start(scene, None)
+    from IPython.display import Image, display
+
+    with tempfile.TemporaryDirectory() as folder:
+        screenshot(scene, Path(folder) / "view.png")
+        print("There is no display, so this is a still picture.")
+        display(Image((Path(folder) / "view.png").read_bytes()))
+    return None

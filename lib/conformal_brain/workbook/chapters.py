@@ -1,0 +1,127 @@
+"""Finding chapters, checking their parameters, and running one under papermill."""
+
+from __future__ import annotations
+
+import ast
+import json
+import logging
+import os
+import re
+import sys
+import tempfile
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from ..datasets.store import bundled
+from ..errors import ConformalBrainError, require_choice
+from ..io.files import PathLike, reading
+from .manifest import MANIFEST, VERSION, environment, input_hashes, input_paths
+
+EXECUTED = "executed.ipynb"
+_PATTERN = "[0-9][0-9]_*.ipynb"
+
+
+@dataclass(frozen=True)
+class Chapter:
+    name: str
+    source: str
+    """The notebook's JSON."""
+    title: str
+    defaults: dict[str, Any]
+    """The assignments in the cell tagged `parameters`."""
+
+    @classmethod
+    def read(cls, path: PathLike) -> Chapter:
+        with reading(path) as file:
+            source = file.read_text("utf-8")
+            cells = json.loads(source)["cells"]
+            code = "\n".join("".join(cell["source"]) for cell in cells if "parameters" in cell["metadata"].get("tags", ()))
+            lines = [line for line in ast.parse(code).body if isinstance(line, ast.Assign)]
+            defaults = {ast.unparse(line.targets[0]): ast.literal_eval(line.value) for line in lines}
+            title = "".join(cells[0]["source"]).partition("\n")[0].lstrip("# ") if cells[0]["cell_type"] == "markdown" else ""
+        return cls(file.stem, source, title or file.stem, defaults)
+
+    @property
+    def settable(self) -> list[str]:
+        return [name for name in self.defaults if name != "out"]
+
+    def typed(self, parameters: Mapping[str, Any]) -> dict[str, Any]:
+        """The values in the types of the defaults; text from a command line is parsed. Unknown names are refused."""
+        values = {}
+        for name, given in parameters.items():
+            require_choice(f"parameter of {self.name}", name, self.settable)
+            kind, value = type(self.defaults[name]), given.item() if hasattr(given, "item") else given
+            try:
+                if kind is str:
+                    value = str(value)
+                elif isinstance(value, str):
+                    value = float(value) if kind in (int, float) else yaml.safe_load(value)
+                if kind in (int, float) and type(value) in (int, float) and kind(value) == value:
+                    value = kind(value)
+            except (ValueError, OverflowError, yaml.YAMLError):
+                value = None
+            if type(value) is not kind and self.defaults[name] is not None:
+                raise ConformalBrainError(f"{name} takes a {kind.__name__}, such as {self.defaults[name]!r}, not {given!r}.")
+            values[name] = value
+        return values | {name: str(path) for name, path in input_paths(values).items() if re.search(r"[./\\]", values[name]) or path.is_dir()}
+
+
+def find_chapters(wanted: list[str] | tuple[str, ...] = ()) -> list[Chapter]:
+    """Chapters by number, by part of their name, or by file; all by default. ./notebooks comes before the built-in ones."""
+    folder = Path("notebooks") if any(Path("notebooks").glob(_PATTERN)) else bundled("notebooks")
+    files, chosen = sorted(folder.glob(_PATTERN)), []
+    for word in map(str, wanted):
+        found = [f for f in files if (f.stem.startswith(word.zfill(2)) if word.isdigit() else word in f.stem)]
+        found = [Path(word)] if word.endswith(".ipynb") else found
+        if len(found) != 1:
+            problem = "fits several chapters" if found else "is no chapter"
+            raise ConformalBrainError(f"{word!r} {problem}. Choose from: {', '.join(f.stem for f in found or files)}.")
+        chosen += found
+    return [Chapter.read(file) for file in dict.fromkeys(chosen or files)]
+
+
+def _kernel_manager(scratch: Path) -> type:
+    """Starts this very interpreter, whatever kernels are installed. Socket files cannot collide as ports can."""
+    from jupyter_client.kernelspec import KernelSpec
+    from jupyter_client.manager import AsyncKernelManager
+
+    class Manager(AsyncKernelManager):
+        def __init__(self, **options: Any) -> None:
+            local = {"transport": "ipc", "ip": str(scratch / "k")} if os.name == "posix" else {}
+            super().__init__(**options, **local)
+            self._kernel_spec = KernelSpec(argv=[sys.executable, "-m", "ipykernel_launcher", "-f", "{connection_file}"])
+
+    return Manager
+
+
+def run_chapter(chapter: Chapter, parameters: dict[str, Any]) -> dict[str, bytes]:
+    """Run in a scratch folder, and return the files that the run made by name."""
+    import papermill
+
+    logging.getLogger("papermill").setLevel(logging.CRITICAL)
+    with tempfile.TemporaryDirectory() as name:
+        scratch = Path(name)
+        out = scratch / "out"
+        out.mkdir()
+        (scratch / "chapter.ipynb").write_text(chapter.source, "utf-8")
+        inputs = input_hashes(parameters)
+        try:
+            papermill.execute_notebook(
+                scratch / "chapter.ipynb", out / EXECUTED, {**parameters, "out": str(out)}, kernel_name="python3",
+                language="python", progress_bar=False, request_save_on_cell_execute=False, store_widget_state=False,
+                kernel_manager_class=_kernel_manager(scratch), start_timeout=300,
+            )  # fmt: skip
+        except papermill.PapermillExecutionError as error:
+            reason = " ".join(f"{error.ename}: {error.evalue}".split())
+            raise ConformalBrainError(f"{chapter.name} failed in cell {error.exec_count}: {reason}") from error
+        except RuntimeError as error:
+            raise ConformalBrainError(f"{chapter.name} failed: {error}. The machine may have run out of memory.") from error
+        files = {file.name: file.read_bytes() for file in out.iterdir() if file.is_file()}
+    manifest = {"version": VERSION, "entries": [], "ledger": {}, "merits": {}, **json.loads(files.get(MANIFEST, "{}"))}
+    used = {name: parameters.get(name, chapter.defaults[name]) for name in chapter.settable}
+    manifest |= {"title": chapter.title, "parameters": used, "inputs": inputs, **environment()}
+    return files | {MANIFEST: json.dumps(manifest, indent=1, ensure_ascii=False).encode()}

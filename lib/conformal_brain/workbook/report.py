@@ -1,0 +1,99 @@
+"""What a chapter shows and records: figures, tables, figures of merit and its rows of the ledger."""
+
+from __future__ import annotations
+
+import html
+import io
+import json
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from IPython.display import HTML, display
+from IPython.display import Image as Picture
+from matplotlib.figure import Figure
+from PIL import Image
+
+from ..errors import ConformalBrainError
+from ..io.files import PathLike, write_bytes
+from ..io.tables import csv_bytes
+from ..viz.explorer import Explorer, widget
+from .manifest import MANIFEST, VERSION
+
+
+def png_bytes(figure: Figure) -> bytes:
+    """A figure as a PNG of 256 colours, a third of the size of a full one."""
+    raw, small = io.BytesIO(), io.BytesIO()
+    figure.savefig(raw, format="png", pil_kwargs={"compress_level": 1})
+    full = Image.open(raw).convert("RGB")
+    full.quantize(256, Image.Quantize.MAXCOVERAGE, kmeans=2).save(small, "PNG")
+    return small.getvalue()
+
+
+class Report:
+    """Shows each entry in the notebook and, if there is a folder `out`, also writes it there."""
+
+    def __init__(self, out: PathLike = "") -> None:
+        self._folder = Path(out) if out else None
+        self._manifest: dict[str, Any] = {"version": VERSION, "entries": [], "ledger": {}, "merits": {}}
+
+    def _write(self, name: str = "", data: bytes = b"") -> None:
+        if self._folder:
+            if name:
+                write_bytes(self._folder / name, data)
+            write_bytes(self._folder / MANIFEST, json.dumps(self._manifest, indent=1, ensure_ascii=False).encode())
+
+    def _entry(self, name: str, data: bytes, caption: str) -> None:
+        others = [entry for entry in self._manifest["entries"] if entry["file"] != name]
+        self._manifest["entries"] = [*others, {"file": name, "caption": caption}]
+        self._write(name, data)
+        display(HTML(f'<p class="caption"><em>{html.escape(caption)}</em></p>'))
+
+    def figure(self, name: str, figure: Figure, caption: str, cover: bool = False) -> None:
+        """Record NAME.png. The `cover` figure stands for the run on a sweep's contact sheet."""
+        data = png_bytes(figure)
+        display(Picture(data))
+        if cover:
+            self._manifest["cover"] = f"{name}.png"
+        self._entry(f"{name}.png", data, caption)
+
+    def animation(self, name: str, gif: bytes, caption: str) -> None:
+        display(Picture(gif))
+        self._entry(f"{name}.gif", gif, caption)
+
+    def table(self, name: str, rows: Any, caption: str) -> None:
+        """Record NAME.csv from a DataFrame, or from a list of dicts."""
+        frame = pd.DataFrame(rows)
+        display(HTML(frame.to_html(index=False, float_format="{:.4g}".format, na_rep="", border=0)))
+        cells = [[f"{x:.6g}" if isinstance(x, float) else x for x in row] for row in frame.itertuples(index=False)]
+        self._entry(f"{name}.csv", csv_bytes([list(frame.columns), *cells]), caption)
+
+    def _row(self, item: str, paper: str, ours: str, data: str, verdict: str, reason: str = "") -> None:
+        self._manifest["ledger"][item] = {"paper": paper, "ours": ours, "data": data, "verdict": verdict, "reason": reason}
+        self._write()
+        if verdict != "illustration":
+            print(f"{item}: {verdict}. Paper: {paper}. Ours: {ours}. {reason}")
+
+    def claim(self, item: str, paper: str, ours: str, data: str, holds: bool, otherwise: str) -> None:
+        """A row of the ledger whose verdict follows from the computed `holds`; `otherwise` explains a difference."""
+        if not isinstance(holds, bool | np.bool_):
+            raise ConformalBrainError(f"holds must be the result of a comparison, not {holds!r}.")
+        self._row(item, paper, ours, data, *(("reproduced",) if holds else ("differs", otherwise)))
+
+    def illustration(self, item: str, paper: str, figure: str, data: str) -> None:
+        """A row for a picture that claims nothing measurable. The figure must have been recorded."""
+        if not any(Path(entry["file"]).stem == figure for entry in self._manifest["entries"]):
+            raise ConformalBrainError(f"There is no figure {figure!r} yet. Record it first.")
+        self._row(item, paper, f"figure {figure}", data, "illustration")
+
+    def merits(self, **values: float) -> None:
+        """Record the numbers that a sweep gathers."""
+        self._manifest["merits"] |= {name: float(value) for name, value in values.items()}
+        self._write()
+
+    def explore(self, explorer: Explorer) -> None:
+        """Show a widget, and keep its first view for the site, where it can be turned without Python."""
+        display(explorer.widget())
+        if self._folder:
+            self._write("view.html", widget(explorer.scenes[0]).get_snapshot(compression_level=3).encode())
