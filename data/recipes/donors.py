@@ -49,6 +49,11 @@ def white_surface(atlas: Volume, hemisphere: str, vertices: int) -> tuple[Mesh, 
     seeds = np.where(ndimage.binary_erosion(_hull(nuclei)) & (clearance > 2), 1, 2 * outside)
     free = ~wall & (~across | outside)
     white = watershed(-ndimage.gaussian_filter(clearance, 0.5), seeds * free, mask=free) == 1
+    # The flood leaks through pinholes in the ribbon into pockets of fluid. Keep what is near the solid main body.
+    cores = ndimage.label(ndimage.binary_erosion(white))[0]
+    body = cores == np.bincount(cores[cores > 0]).argmax()
+    pockets = ndimage.binary_dilation((np.bincount(cores.ravel())[cores] > 15) & (cores > 0) & ~body)
+    white = ndimage.binary_dilation(body, iterations=4, mask=white & ~pockets)
     # Away from the cortex nothing is measured, so the wall there is rounded off.
     rounded = ndimage.gaussian_filter(white.astype(np.float32), 2.5) > 0.5
     white = np.where(ndimage.distance_transform_edt(~ribbon) > 2.5, rounded, white)
@@ -58,5 +63,5 @@ def white_surface(atlas: Volume, hemisphere: str, vertices: int) -> tuple[Mesh, 
 
 
 def hippocampus(atlas: Volume, hemisphere: str) -> Mesh:
-    mask = ndimage.gaussian_filter((_side(atlas, hemisphere) == HIPPOCAMPUS).astype(np.float32), 1.0) > 0.45
+    mask = ndimage.gaussian_filter((_side(atlas, hemisphere) == HIPPOCAMPUS).astype(np.float32), 1.7) > 0.4
     return surface_of(atlas.like(mask), smoothing=30)

@@ -46,10 +46,14 @@ def drawn_sulci(folder: Path) -> dict[str, Array]:
     """The vertex ids under the longest stroke of each sulcus on the left flat map, in order."""
     left, right = surface(folder, "flat_lh"), surface(folder, "flat_rh")
     # The drawing spans both flat maps, set side by side.
-    both = np.vstack([left.vertices - (left.vertices[:, 0].max(), 0, 0), right.vertices - (right.vertices[:, 0].min(), 0, 0)])
+    both = np.vstack(
+        [left.vertices - (left.vertices[:, 0].max(), 0, 0), right.vertices - (right.vertices[:, 0].min(), 0, 0)]
+    )
     root = ElementTree.parse(folder / "overlays.svg").getroot()
     width, height = float(root.attrib["width"]), float(root.attrib["height"])
-    canvas = ((both - both.min(0))[:, :2] / np.ptp(both, axis=0)[:2] * (width, -height) + (0, height))[: len(left.vertices)]
+    canvas = ((both - both.min(0))[:, :2] / np.ptp(both, axis=0)[:2] * (width, -height) + (0, height))[
+        : len(left.vertices)
+    ]
     ids = np.flatnonzero(left.topology.used)
     tree, curves = cKDTree(canvas[ids]), {}
     layer = next(group for group in root.iter(_SVG + "g") if group.get("id") == "sulci_shapes")

@@ -45,7 +45,10 @@ def _on_cluster(function: Callable[..., Any], tasks: Sequence[tuple[Any, ...]], 
 
 
 def run_all(
-    function: Callable[..., Any], tasks: Sequence[tuple[Any, ...]], jobs: int | None = None, scheduler: str | None = None
+    function: Callable[..., Any],
+    tasks: Sequence[tuple[Any, ...]],
+    jobs: int | None = None,
+    scheduler: str | None = None,
 ) -> Iterator[Outcome]:
     """Yield the outcome of `function(*task)` for each task as it ends; `jobs` is one for each core by default."""
     if scheduler:
@@ -54,5 +57,7 @@ def run_all(
 
     if jobs is not None and jobs < 1:
         raise ConformalBrainError(f"jobs must be 1 or more, not {jobs}.")
-    pool = Parallel(max(min(jobs or cpu_count(), len(tasks)), 1), return_as="generator_unordered", max_nbytes=None, batch_size=1)
+    pool = Parallel(
+        max(min(jobs or cpu_count(), len(tasks)), 1), return_as="generator_unordered", max_nbytes=None, batch_size=1
+    )
     return pool(delayed(_attempt)(function, k, task) for k, task in enumerate(tasks))

@@ -23,4 +23,6 @@ def sweep(a: Namespace) -> int:
 
 
 def init(a: Namespace) -> None:
-    print(f"The notebooks are in {copy_workbook(a.folder)}. In {a.folder}, run `jupyter lab` or `conformal-brain reproduce`.")
+    print(
+        f"The notebooks are in {copy_workbook(a.folder)}. In {a.folder}, run `jupyter lab` or `conformal-brain reproduce`."
+    )

@@ -28,7 +28,9 @@ def parser() -> argparse.ArgumentParser:
         if module == "surfaces":
             sub.add_argument("--picture", metavar="PNG", help="also draw the result")
         if name in ("sulci", "register", "average"):
-            sub.add_argument("--hemisphere", choices=("left", "right"), help="by default as the file's name says, else left")
+            sub.add_argument(
+                "--hemisphere", choices=("left", "right"), help="by default as the file's name says, else left"
+            )
         if name in ("register", "average"):
             sub.add_argument("--method", choices=_METHODS, default="depth")
             sub.add_argument("--weight", type=float, default=30.0, help="λ, the weight of the landmarks (30)")
@@ -39,15 +41,29 @@ def parser() -> argparse.ArgumentParser:
         if name in ("reproduce", "sweep"):
             sub.add_argument("--quick", action="store_true", help="use coarse meshes")
         if name in ("repair", "sphere", "sulci", "register", "view"):
-            sub.add_argument("--space", choices=("ras", "scanner", "file"), default="ras", help="scanner adds FreeSurfer's c_ras")
+            sub.add_argument(
+                "--space", choices=("ras", "scanner", "file"), default="ras", help="scanner adds FreeSurfer's c_ras"
+            )
         return sub.add_argument
 
-    add = command("reproduce", "chapters", "run chapters; write figures, tables, the ledger and the site", "", "01 02 -p subject lh.white --out mine")
+    add = command(
+        "reproduce",
+        "chapters",
+        "run chapters; write figures, tables, the ledger and the site",
+        "",
+        "01 02 -p subject lh.white --out mine",
+    )
     add("chapters", nargs="*", metavar="CHAPTER", help="a number, part of a name, or a notebook; all by default")
     add("-p", nargs=2, action="append", default=[], metavar=("NAME", "VALUE"), help="set a notebook parameter")
     add("--out", default="reports", metavar="DIR")
 
-    add = command("sweep", "chapters", "run a chapter over a grid of parameters", "06 -p length_weight 0.3,1,3 -p subject 9861,10021", "notebooks/sweeps/bandwidth.yaml")
+    add = command(
+        "sweep",
+        "chapters",
+        "run a chapter over a grid of parameters",
+        "06 -p length_weight 0.3,1,3 -p subject 9861,10021",
+        "notebooks/sweeps/bandwidth.yaml",
+    )
     add("chapter", metavar="CHAPTER", help="a chapter, or a YAML file")
     add("-p", nargs=2, action="append", default=[], metavar=("NAME", "V1,V2,..."))
     add("--out", metavar="DIR", help="sweeps-out/CHAPTER by default")
@@ -56,7 +72,9 @@ def parser() -> argparse.ArgumentParser:
 
     command("check", "surfaces", "report on a mesh; the exit code is 1 if no chapter can use it", "lh.white")("mesh")
 
-    add = command("repair", "surfaces", "mend a mesh into one oriented manifold", "brain.obj mended.gii --remove-handles")
+    add = command(
+        "repair", "surfaces", "mend a mesh into one oriented manifold", "brain.obj mended.gii --remove-handles"
+    )
     add("mesh")
     add("output", help=_OUTPUT)
     add("--keep-holes", action="store_true")
@@ -65,19 +83,36 @@ def parser() -> argparse.ArgumentParser:
     add("--voxel", type=float, metavar="MM", help="the voxel's side for that")
     add("--map", metavar="CSV", help="write the original id of each vertex")
 
-    add = command("surface", "surfaces", "make a genus-0 surface from a mask, labels or a T1", "aseg.mgz hippocampus.gii --labels 17", "brain.nii.gz white.gii --t1 white")
+    add = command(
+        "surface",
+        "surfaces",
+        "make a genus-0 surface from a mask, labels or a T1",
+        "aseg.mgz hippocampus.gii --labels 17",
+        "brain.nii.gz white.gii --t1 white",
+    )
     add("image")
     add("output", help=_OUTPUT)
     add("--labels", type=int, nargs="+", help="all non-zero voxels by default")
     add("--t1", choices=("white", "outer", "ventricles"), help="segment this from a skull-stripped T1")
     add("--vertices", type=int, help="decimate to about so many")
 
-    add = command("sphere", "surfaces", "map a closed genus-0 surface onto the sphere", "lh.white lh.conformal.sphere --picture map.png")
+    add = command(
+        "sphere",
+        "surfaces",
+        "map a closed genus-0 surface onto the sphere",
+        "lh.white lh.conformal.sphere --picture map.png",
+    )
     add("mesh")
     add("output", help=_OUTPUT)
     add("--method", choices=("gu_yau", "haker"), default="gu_yau")
 
-    add = command("segment", "surfaces", "tile a surface with conformal rectangles", "hippocampus.gii patches --open ends", "lh.white patches --cuts sulci.csv")
+    add = command(
+        "segment",
+        "surfaces",
+        "tile a surface with conformal rectangles",
+        "hippocampus.gii patches --open ends",
+        "lh.white patches --cuts sulci.csv",
+    )
     add("mesh")
     add("output", metavar="DIR", help="gets each patch and its rectangle as GIFTI")
     add("--open", choices=("ends", "horns"), help="first open a hippocampus, or both ventricles")
@@ -89,18 +124,32 @@ def parser() -> argparse.ArgumentParser:
     add("output", metavar="CSV")
     add("--method", choices=("fundus", "principal"), default="fundus")
 
-    add = command("register", "surfaces", "register one hemisphere to another", "a.gii b.gii out --carry a.label.gii", "a.gii b.gii out --method landmarks --landmarks a.fcsv b.fcsv")
+    add = command(
+        "register",
+        "surfaces",
+        "register one hemisphere to another",
+        "a.gii b.gii out --carry a.label.gii",
+        "a.gii b.gii out --method landmarks --landmarks a.fcsv b.fcsv",
+    )
     add("moving")
     add("fixed")
     add("output", metavar="DIR", help="gets both spheres and the resampled surface")
     add("--landmarks", nargs=2, metavar=("MOVING", "FIXED"), help="a landmark file for each")
     add("--carry", metavar="FILE", help="values or labels of the moving surface to put on the fixed one")
 
-    add = command("average", "surfaces", "register a cohort and average it", "$SUBJECTS_DIR out", "a.gii b.gii c.gii out")
+    add = command(
+        "average", "surfaces", "register a cohort and average it", "$SUBJECTS_DIR out", "a.gii b.gii c.gii out"
+    )
     add("subjects", nargs="+", help="surface files, a folder of them, or a FreeSurfer subjects directory")
     add("output", metavar="DIR", help="gets the average, its variability and each subject's sphere")
 
-    add = command("view", "surfaces", "open a surface in a polyscope window", "lh.white --values lh.curv", "lh.white --checkerboard --picture view.png")
+    add = command(
+        "view",
+        "surfaces",
+        "open a surface in a polyscope window",
+        "lh.white --values lh.curv",
+        "lh.white --checkerboard --picture view.png",
+    )
     add("mesh")
     add("--values", metavar="FILE", help="colour by values or labels")
     add("--curves", metavar="FILE", help="draw the landmarks of a file")

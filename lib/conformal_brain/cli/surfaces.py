@@ -27,7 +27,9 @@ def check(a: Namespace) -> int:
     report = cb.diagnose(mesh)
     print(report)
     topology = mesh.topology
-    faults = np.r_[topology.nonmanifold_edges.ravel(), topology.nonmanifold_vertices, np.flatnonzero(topology.on_boundary)]
+    faults = np.r_[
+        topology.nonmanifold_edges.ravel(), topology.nonmanifold_vertices, np.flatnonzero(topology.on_boundary)
+    ]
     picture(a, lambda: _around(cb.viz.Scene(mesh).with_dots(mesh.vertices[faults], "red", 12, "open or non-manifold")))
     return int(bool(report.problems))
 
@@ -90,7 +92,9 @@ def segment(a: Namespace) -> None:
     for k, patch in enumerate(flow.patches):
         cb.write_mesh(Path(a.output) / f"patch_{k}.surf.gii", patch.mesh)
         cb.write_mesh(Path(a.output) / f"patch_{k}.flat.surf.gii", patch.flat)
-        error = np.average(np.abs(cb.mesh.distortion(patch.mesh, patch.uv).angles).mean(1), weights=patch.mesh.face_areas)
+        error = np.average(
+            np.abs(cb.mesh.distortion(patch.mesh, patch.uv).angles).mean(1), weights=patch.mesh.face_areas
+        )
         print(f"patch {k}: {patch.size[0]:.4f} x {patch.size[1]:.4f}, area-weighted angle error {error:.2f}°")
     picture(a, lambda: _around(cb.viz.patch_scene(flow)) + cb.viz.rectangle_scenes(flow), 3)
 
@@ -167,7 +171,11 @@ def _scene(a: Namespace, mesh: Mesh) -> Any:
         scene = scene.with_directions(along, 1 + len(along) // 30_000)
     for k, (name, points) in enumerate((cb.read_landmarks(a.curves) if a.curves else {}).items()):
         colour = cb.viz.PALETTE[k % len(cb.viz.PALETTE)]
-        scene = scene.with_curves([points], colour, name=name) if len(points) > 1 else scene.with_dots(points, colour, name=name)
+        scene = (
+            scene.with_curves([points], colour, name=name)
+            if len(points) > 1
+            else scene.with_dots(points, colour, name=name)
+        )
     return scene
 
 

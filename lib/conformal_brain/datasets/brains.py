@@ -33,17 +33,17 @@ def _donor_file(kind: str, donor: str | int, hemisphere: str) -> str:
     return f"{kind}_{donor}_{hemisphere}"
 
 
-def cortex(donor: str | int = "9861", hemisphere: str = "left") -> Mesh:
+def cortex(donor: str | int = "10021", hemisphere: str = "left") -> Mesh:
     """One person's white surface, with 40,000 vertices."""
     return load(_donor_file("cortex", donor, hemisphere))[0]
 
 
-def cortex_labels(donor: str | int = "9861", hemisphere: str = "left") -> Array:
+def cortex_labels(donor: str | int = "10021", hemisphere: str = "left") -> Array:
     """(n,) the region of each vertex of `cortex`, as an index into REGIONS. A program made these labels."""
     return load(_donor_file("cortex", donor, hemisphere))[1]["labels"].astype(int)
 
 
-def hippocampus(donor: str | int = "9861", hemisphere: str = "left") -> Mesh:
+def hippocampus(donor: str | int = "10021", hemisphere: str = "left") -> Mesh:
     return load(_donor_file("hippocampus", donor, hemisphere))[0]
 
 

@@ -57,7 +57,9 @@ def pretzel(genus: int = 2, resolution: int = 12) -> Mesh:
 
 def annulus(inner: float = 0.4, rings: int = 16) -> Mesh:
     """The plane between radii `inner` and 1. Its modulus is ln(1 / inner) / 2π."""
-    radius, turn = np.meshgrid(np.linspace(inner, 1, rings + 1), np.arange(6 * rings) * np.pi / (3 * rings), indexing="ij")
+    radius, turn = np.meshgrid(
+        np.linspace(inner, 1, rings + 1), np.arange(6 * rings) * np.pi / (3 * rings), indexing="ij"
+    )
     z = (radius * np.exp(1j * turn)).ravel()
     return Mesh(np.c_[z.real, z.imag, 0 * z.real], grid_faces(rings + 1, 6 * rings, False, True))
 

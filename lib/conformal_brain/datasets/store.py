@@ -28,7 +28,9 @@ def save(path: Path, mesh: Mesh, extras: Mapping[str, Array] | None = None) -> N
         for table in (np.round(mesh.vertices / _STEP), mesh.faces)
     )
     with replacing(path) as draft:
-        np.savez_compressed(draft, allow_pickle=False, version=VERSION, vertices=vertices, faces=faces, **(extras or {}))
+        np.savez_compressed(
+            draft, allow_pickle=False, version=VERSION, vertices=vertices, faces=faces, **(extras or {})
+        )
 
 
 def load(name: str) -> tuple[Mesh, dict[str, Array]]:

@@ -34,7 +34,9 @@ def punch(mesh: Mesh, centres: ArrayLike, radius: float) -> Mesh:
             break
         keep &= ~np.isin(mesh.faces, pinched).any(1)
     if not keep.any() or len(rest.topology.boundaries) != len(ids) + len(mesh.topology.boundaries):
-        raise MeshError(f"Holes of radius {radius:g} mm run into each other or split the surface. Choose another radius.")
+        raise MeshError(
+            f"Holes of radius {radius:g} mm run into each other or split the surface. Choose another radius."
+        )
     order = np.argsort(np.where(rest.topology.on_boundary, distances[:, source].argmin(0), -1), kind="stable")
     return Mesh(rest.vertices[order], np.argsort(order)[rest.faces], {**mesh.metadata, "source": source[order]})
 
@@ -73,7 +75,10 @@ def _slit(mesh: Mesh, tip: int, length: float) -> Array:
     first = shortest_path(mesh, near[across.argmin()], tip)
     cost = np.ones(len(mesh.vertices))
     cost[first[:-1]] = np.inf
-    return np.r_[first[:-1], shortest_path(mesh, tip, near[np.isfinite(cost[near])][across[np.isfinite(cost[near])].argmax()], cost)]
+    return np.r_[
+        first[:-1],
+        shortest_path(mesh, tip, near[np.isfinite(cost[near])][across[np.isfinite(cost[near])].argmax()], cost),
+    ]
 
 
 def horn_cuts(mesh: Mesh, length: float = 8.0) -> dict[str, Array]:
@@ -91,7 +96,9 @@ def horn_cuts(mesh: Mesh, length: float = 8.0) -> dict[str, Array]:
         back = int(np.where(side, y, np.inf).argmin())
         # The temporal tip is the longest detour on the way from front to back.
         detour = edge_distances(mesh, front) + edge_distances(mesh, back)
-        paths += [_slit(mesh, tip, length) for tip in (back, int(np.where(side & (detour < np.inf), detour, 0).argmax()))]
+        paths += [
+            _slit(mesh, tip, length) for tip in (back, int(np.where(side & (detour < np.inf), detour, 0).argmax()))
+        ]
     together = np.concatenate(paths)
     if min(map(len, paths)) < 3 or len(np.unique(together)) < len(together):
         raise ConformalBrainError("Five separate horns were not found. Give both ventricles as one surface, in RAS.")

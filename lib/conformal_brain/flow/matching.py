@@ -30,7 +30,9 @@ class FlowMatch:
     """The target's patch for each of the source's, and likewise for arcs."""
 
     def inverse(self) -> FlowMatch:
-        return FlowMatch(self.target, self.source, *(tuple(np.argsort(ids).tolist()) for ids in (self.patches, self.arcs)))
+        return FlowMatch(
+            self.target, self.source, *(tuple(np.argsort(ids).tolist()) for ids in (self.patches, self.arcs))
+        )
 
     def _along(self, patch: int, side: str, u: Array) -> Array:
         """Where fractions of the width go, so that each arc of this side is stretched evenly onto its partner."""

@@ -93,13 +93,17 @@ def rectangle_sheet(mesh: Mesh, corners: ArrayLike) -> Sheet:
         raise MeshError("Corners need a disk: one boundary and no handle. Leave them out for any other surface.")
     loop = surface.topology.boundaries[0]
     if ids.shape != (4,) or np.isin(loop, ids).sum() != 4:
-        raise ConformalBrainError("corners must be four different vertices of the boundary, mesh.topology.boundaries[0].")
+        raise ConformalBrainError(
+            "corners must be four different vertices of the boundary, mesh.topology.boundaries[0]."
+        )
     loop = np.roll(loop, -int((loop == ids[0]).argmax()))
     stops, loop = [*np.flatnonzero(np.isin(loop, ids)), len(loop)], np.r_[loop, loop[0]]
     bottom, right, top, left = (loop[a : b + 1] for a, b in zip(stops, stops[1:]))
     stiffness = laplacian(surface)
     u, v = (
-        Cholesky(stiffness, np.r_[low, high]).solve(np.zeros(len(surface.vertices)), np.repeat([0.0, 1], [len(low), len(high)]))
+        Cholesky(stiffness, np.r_[low, high]).solve(
+            np.zeros(len(surface.vertices)), np.repeat([0.0, 1], [len(low), len(high)])
+        )
         for low, high in ((left, right), (bottom, top))
     )
     height = np.sqrt((u @ (stiffness @ u)) / (v @ (stiffness @ v)))  # both energies estimate the modulus

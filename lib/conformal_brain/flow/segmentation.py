@@ -94,7 +94,9 @@ class FlowSegmentation:
                 ids = np.flatnonzero(last - first > k)
                 faces = order[first[ids] + k]
                 corners = patch._corners[faces]
-                weights = np.einsum("kw,kcw->kc", points.weights[ids], np.cross(corners[:, [1, 2, 0]], corners[:, [2, 0, 1]]))
+                weights = np.einsum(
+                    "kw,kcw->kc", points.weights[ids], np.cross(corners[:, [1, 2, 0]], corners[:, [2, 0, 1]])
+                )
                 weights /= np.maximum(weights.sum(1, keepdims=True), 1e-300)
                 better = weights.min(1) > depth[ids]
                 ids, found = ids[better], SurfacePoints(patch.mesh, faces[better], weights[better])
@@ -113,7 +115,9 @@ def _opened(sheet: Sheet) -> Sheet:
         ends = trace.halfedges[[0, -1]]
         if (topology.twin[ends] < 0).all() and rim[topology.tails[ends]].sum() == 1:
             return pieces(sliced(sheet, {_SEAM: trace}))[0]
-    raise ConvergenceError("No vertical trajectory crosses one of the cylinders. Refine the mesh, or choose another form.")
+    raise ConvergenceError(
+        "No vertical trajectory crosses one of the cylinders. Refine the mesh, or choose another form."
+    )
 
 
 def _patch(sheet: Sheet, surface: Mesh, zeros: Array, scale: float) -> tuple[Patch, Sides]:
@@ -202,6 +206,8 @@ def flow_segmentation(
 
 def _reported(flow: FlowSegmentation) -> FlowSegmentation:
     if flow.folded_area > 1e-4:
-        message = f"{flow.folded_area:.2%} of the area is folded in the plane (see patch.folded). Refine or smooth the mesh."
+        message = (
+            f"{flow.folded_area:.2%} of the area is folded in the plane (see patch.folded). Refine or smooth the mesh."
+        )
         warnings.warn(message, ConformalBrainWarning, 3)
     return flow

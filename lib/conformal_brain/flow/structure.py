@@ -179,7 +179,9 @@ def conformal_structure(mesh: Mesh) -> ConformalStructure:
 
     front = harmonic[:, :m].copy()
     basis = tuple(
-        HolomorphicForm(accepted.whole, np.tensordot(c.real, front, 1) + 1j * np.tensordot(c.imag, front, 1), tuple(row))
+        HolomorphicForm(
+            accepted.whole, np.tensordot(c.real, front, 1) + 1j * np.tensordot(c.imag, front, 1), tuple(row)
+        )
         for c, row in zip(combinations, np.eye(len(combinations)).tolist())
     )
     loops = tuple(accepted.kept[origin[trees.loop(k)]] for k in range(len(cocycles)))

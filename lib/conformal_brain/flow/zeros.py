@@ -62,7 +62,9 @@ def in_general_position(mesh: Mesh, values: Array) -> Array:
                 steps = (values[near] / axis).real[..., None]
                 change[movable] += axis * relax(mesh, near, steps, movable, log_pull, np.zeros(n))[:, 0]
         values = values + differential(faces, change)
-    raise ConvergenceError("The form all but vanishes on part of the surface. Choose another, or cut that part open too.")
+    raise ConvergenceError(
+        "The form all but vanishes on part of the surface. Choose another, or cut that part open too."
+    )
 
 
 def _rays(mesh: Mesh, dv: Array, zeros: Array) -> list[Trace]:
@@ -83,7 +85,10 @@ def _surroundings(mesh: Mesh, dv: Array, zeros: Array) -> tuple[Array, Array]:
     owner[zeros] = np.arange(len(zeros))
     for _ in range(3):
         h = np.flatnonzero((owner[topology.tails] >= 0) & (owner[topology.heads] < 0))
-        owner[topology.heads[h]], height[topology.heads[h]] = owner[topology.tails[h]], height[topology.tails[h]] + dv.flat[h]
+        owner[topology.heads[h]], height[topology.heads[h]] = (
+            owner[topology.tails[h]],
+            height[topology.tails[h]] + dv.flat[h],
+        )
     return owner, height
 
 

@@ -56,7 +56,11 @@ def trimesh_bytes(mesh: Mesh, kind: str) -> bytes:
     if not isinstance(data, bytes):
         raise FileFormatError(f"trimesh wrote no binary {kind}. Choose another format.")
     # Slicer takes a model for LPS unless its header says otherwise.
-    return b"SPACE=RAS".ljust(80) + data[80:] if kind == "stl" else data.replace(b"element", b"comment SPACE=RAS\nelement", 1)
+    return (
+        b"SPACE=RAS".ljust(80) + data[80:]
+        if kind == "stl"
+        else data.replace(b"element", b"comment SPACE=RAS\nelement", 1)
+    )
 
 
 def _faces_then_vertices(data: bytes, start: int, n: int, m: int, order: str = "<") -> Mesh:

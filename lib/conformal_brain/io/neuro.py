@@ -73,7 +73,9 @@ def read_gifti(data: bytes, path: Path) -> Mesh:
 
 def gifti_values(data: bytes, path: Path) -> Array:
     image = _gifti(data, path)
-    other = [a for intent in (_POINTSET, _TRIANGLE, "NIFTI_INTENT_NODE_INDEX") for a in image.get_arrays_from_intent(intent)]
+    other = [
+        a for intent in (_POINTSET, _TRIANGLE, "NIFTI_INTENT_NODE_INDEX") for a in image.get_arrays_from_intent(intent)
+    ]
     if image.get_arrays_from_intent("NIFTI_INTENT_NODE_INDEX"):
         raise FileFormatError("this GIFTI has values for some vertices only. Save it with one for each vertex.")
     columns = [array.data for array in image.darrays if not any(array is skip for skip in other)]
@@ -96,7 +98,9 @@ def gifti_bytes(mesh: Mesh) -> bytes:
 def gifti_value_bytes(values: Array) -> bytes:
     if values.dtype.kind == "f":
         columns = values.astype(np.float32).reshape(len(values), -1).T
-        return gifti.GiftiImage(darrays=[gifti.GiftiDataArray(c.copy(), "NIFTI_INTENT_SHAPE") for c in columns]).to_bytes()
+        return gifti.GiftiImage(
+            darrays=[gifti.GiftiDataArray(c.copy(), "NIFTI_INTENT_SHAPE") for c in columns]
+        ).to_bytes()
     table = gifti.GiftiLabelTable()
     for key in np.unique(values).astype(int).tolist():
         label = gifti.GiftiLabel(key, *np.random.default_rng(abs(key)).uniform(0.2, 1, 3).round(3), float(key != 0))

@@ -17,7 +17,9 @@ def side_of(path: PathLike, default: str = "left") -> str:
     return "right" if _RIGHT.search(name) else "left" if _LEFT.search(name) else default
 
 
-def find_surfaces(folder: PathLike, hemisphere: str = "left", surface: str = "white") -> tuple[dict[str, Path], dict[str, str]]:
+def find_surfaces(
+    folder: PathLike, hemisphere: str = "left", surface: str = "white"
+) -> tuple[dict[str, Path], dict[str, str]]:
     """The files and the sides of a cohort by name, as `cb.average` takes them.
 
     From a FreeSurfer subjects directory it takes each subject's `surface` of `hemisphere` ("left", "right" or "both").

@@ -49,7 +49,9 @@ def write_vertex_data(path: PathLike, values: ArrayLike) -> None:
     """Write (n,) values or labels as GIFTI (.gii), as text (.csv, .txt), or under any other name as FreeSurfer curv."""
     array, suffix = np.asarray(values), ending(path)
     if array.ndim != 1 or array.dtype.kind not in "biuf" or suffix in (".annot", ".label", ".mz3"):
-        raise FileFormatError(f"{path} was not written. Give one number for each vertex, and a .gii, .csv or curv name.")
+        raise FileFormatError(
+            f"{path} was not written. Give one number for each vertex, and a .gii, .csv or curv name."
+        )
     if suffix in (".csv", ".txt"):
         write_bytes(path, csv_bytes((array + 0)[:, None].tolist()))
     else:

@@ -67,7 +67,7 @@ def has_two_hemispheres(mesh: Mesh) -> bool:
     second, first = np.argsort(size)[-2:]
     a, b = mesh.vertices[piece == first], mesh.vertices[piece == second]
     offset, extent = np.abs(a.mean(0) - b.mean(0)), np.ptp(a, axis=0)
-    alike = size[second] > 0.7 * size[first] and size[first] + size[second] > 0.9 * size.sum()
+    alike = size[second] > 0.7 * size[first] and size[first] + size[second] > 0.7 * size.sum()
     return bool(alike and offset[0] > 3 * offset[1:].max() and extent[1] > 1.3 * extent[0])
 
 

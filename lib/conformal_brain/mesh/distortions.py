@@ -62,7 +62,7 @@ class Distortion:
         return ", ".join(f"{name} {value:.4g}" for name, value in self.summary().items())
 
 
-def _shapes(points: Array, faces: Array) -> Array:
+def apexes(points: Array, faces: Array) -> Array:
     """Where each face's third corner lies in the complex plane if the first two are at 0 and 1."""
     u, v = points[faces[:, 1]] - points[faces[:, 0]], points[faces[:, 2]] - points[faces[:, 0]]
     return (dot(u, v) + 1j * norm(np.cross(u, v))) / np.maximum(dot(u, u), 1e-300)
@@ -74,7 +74,7 @@ def distortion(mesh: Mesh, image: Array) -> Distortion:
     points = np.ascontiguousarray(embedded(image), float)
     vectors = area_vectors(points, mesh.faces)
     folded = ~((spherical_heights(points, mesh.faces) if image.shape[1:] == (3,) else vectors[:, 2]) > 0)
-    before, after = _shapes(mesh.vertices, mesh.faces), _shapes(points, mesh.faces)
+    before, after = apexes(mesh.vertices, mesh.faces), apexes(points, mesh.faces)
     after = np.where(folded, after.conj(), after)
     below = after - before.conj()
     beltrami = np.divide(before - after, below, out=np.ones(len(below), complex), where=below != 0)

@@ -47,7 +47,9 @@ class ConformalGrid:
         found = patch._locator(_nodes(patch.size, (nx, ny), patch.periodic).reshape(2, -1).T)
         factor = patch.mesh.vertex_areas / np.maximum(patch.flat.vertex_areas, 1e-300)
         factor = 1 / found.sample(1 / np.maximum(factor, 1e-300))
-        return cls(patch.size, patch.periodic, factor.reshape(nx, ny), found.points.reshape(nx, ny, 3), patch.on_surface(found))
+        return cls(
+            patch.size, patch.periodic, factor.reshape(nx, ny), found.points.reshape(nx, ny, 3), patch.on_surface(found)
+        )
 
     @classmethod
     def of_formula(
@@ -60,7 +62,9 @@ class ConformalGrid:
         """A grid on a chart given as a conformal map (x, y) ↦ (..., 3)."""
         x, y = _nodes(np.array(size), shape, periodic)
         step = 1e-5 * size[0]
-        return cls(np.array(size), periodic, (norm(chart(x + step, y) - chart(x - step, y)) / (2 * step)) ** 2, chart(x, y))
+        return cls(
+            np.array(size), periodic, (norm(chart(x + step, y) - chart(x - step, y)) / (2 * step)) ** 2, chart(x, y)
+        )
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -83,25 +87,33 @@ class ConformalGrid:
     @property
     def flat(self) -> Mesh:
         """The same nodes in the plane."""
-        return Mesh(np.c_[self.nodes.reshape(2, -1).T, np.zeros(self.factor.size)], grid_faces(*self.shape, False, False))
+        return Mesh(
+            np.c_[self.nodes.reshape(2, -1).T, np.zeros(self.factor.size)], grid_faces(*self.shape, False, False)
+        )
 
     @property
     def cells(self) -> Array:
         """(nx, ny) the area dx dy that belongs to each node."""
-        x, y = (np.r_[0.5 + 0.5 * wraps, np.ones(n - 2), 0.5 + 0.5 * wraps] for n, wraps in zip(self.shape, self.periodic))
+        x, y = (
+            np.r_[0.5 + 0.5 * wraps, np.ones(n - 2), 0.5 + 0.5 * wraps] for n, wraps in zip(self.shape, self.periodic)
+        )
         return np.outer(x, y) * self.spacing.prod()
 
     def checked(self, f: Array, what: str = "The function") -> Array:
         """`f` as floats, if it is finite and has one value for each node."""
         array = np.asarray(f, float)
         if array.shape != self.shape or not np.isfinite(array).all():
-            raise ConformalBrainError(f"{what} must be finite and of the grid's shape {self.shape}; it has {array.shape}.")
+            raise ConformalBrainError(
+                f"{what} must be finite and of the grid's shape {self.shape}; it has {array.shape}."
+            )
         return array
 
     def sample(self, values: Array) -> Array:
         """Values of the mesh's vertices at the nodes."""
         if self.source is None:
-            raise ConformalBrainError("This grid comes from a formula, not a mesh. Evaluate your function at grid.nodes.")
+            raise ConformalBrainError(
+                "This grid comes from a formula, not a mesh. Evaluate your function at grid.nodes."
+            )
         return self.source.sample(values).reshape(self.shape)
 
     def at(self, f: Array, xy: Array) -> Array:
@@ -156,7 +168,9 @@ class ConformalGrid:
 
         closed = np.pad(self.checked(f), [(0, int(wraps)) for wraps in self.periodic], mode="wrap")
         curves = (curve * self.spacing for curve in find_contours(closed, 0))
-        return float(sum(np.sqrt(self.at(self.factor, (c[1:] + c[:-1]) / 2)) @ norm(np.diff(c, axis=0)) for c in curves))
+        return float(
+            sum(np.sqrt(self.at(self.factor, (c[1:] + c[:-1]) / 2)) @ norm(np.diff(c, axis=0)) for c in curves)
+        )
 
     def geodesic_curvature(self, f: Array) -> Array:
         """div(∇f / |∇f|): the geodesic curvature of the level curve through each node."""

@@ -87,7 +87,9 @@ def _mean_outline(fits: Mapping[str, Fit], outlines: Mapping[str, Outline]) -> O
         return Outline(_mean_landmarks(fits, outlines))
     grid = icosphere(LEVEL).vertices
     seen = {name: icosphere_locator(LEVEL)(warps[name].backwards(grid)) for name in reliefs}
-    share = np.mean([icosphere_locator(LEVEL)(warps[name](grid)).matrix().T @ r.share for name, r in reliefs.items()], axis=0)
+    share = np.mean(
+        [icosphere_locator(LEVEL)(warps[name](grid)).matrix().T @ r.share for name, r in reliefs.items()], axis=0
+    )
     depth = np.mean([seen[name].sample(relief.depth) for name, relief in reliefs.items()], axis=0)
     positions = [seen[name].sample(relief.position) for name, relief in reliefs.items()]
     mean = Relief(share, depth / np.sqrt(share @ depth**2), _aligned(positions, positions[0], share).mean(0))
@@ -128,7 +130,9 @@ def average_cohort(
         kept = {name: values[name] for name in names if name not in failed}
         if len(kept) < 2 or reference in failed:
             reasons = "".join(f" {name}: {why}" for name, why in failed.items())
-            raise ConformalBrainError(f"An average needs two or more usable subjects, the reference among them.{reasons}")
+            raise ConformalBrainError(
+                f"An average needs two or more usable subjects, the reference among them.{reasons}"
+            )
         return kept
 
     prepared = stage("mapping", _prepared, {name: (load, method, landmarks) for name, load in subjects.items()})
@@ -139,12 +143,17 @@ def average_cohort(
         mean = _mean_outline(fits, outlines)
         # The mean serves as the template now, and the last fit as the way to it.
         known = {name: found.apply if isinstance(found.apply, Warp) else None for name, found in fits.items()}
-        tasks = {name: (Outline(outlines[name].landmarks, outlines[name].relief, known[name]), mean, method, weight) for name in fits}
+        tasks = {
+            name: (Outline(outlines[name].landmarks, outlines[name].relief, known[name]), mean, method, weight)
+            for name in fits
+        }
         fits = stage(f"round {number + 1}", fit, tasks)
 
     maps = stage("unfolding", applied, {name: (prepared[name][0], found) for name, found in fits.items()})
     base = maps.get(first) or next(iter(maps.values()))
-    shapes = _aligned([mapping.locate(base.points).points for mapping in maps.values()], base.mesh.vertices, base.mesh.vertex_areas)
+    shapes = _aligned(
+        [mapping.locate(base.points).points for mapping in maps.values()], base.mesh.vertices, base.mesh.vertex_areas
+    )
     mesh = Mesh(shapes.mean(0), base.mesh.faces)
     on_average = SphericalMap(mesh, base.points, base.energies)
     sulci = {name: on_average.locate(curve) for name, curve in _mean_landmarks(fits, outlines).items()}

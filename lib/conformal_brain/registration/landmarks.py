@@ -30,7 +30,9 @@ def _refuse_if_far(mesh: Mesh, locate: Locator, points: Array) -> None:
     limit, found = 0.015 * np.sqrt(mesh.area), gap(points)
     if found <= limit:
         if (worst := norm(locate(points).points - points).max()) > 4 * limit:
-            message = f"One landmark lies {worst:.3g} mm from the surface and was moved onto it. Check for a typing error."
+            message = (
+                f"One landmark lies {worst:.3g} mm from the surface and was moved onto it. Check for a typing error."
+            )
             warnings.warn(message, ConformalBrainWarning, 4)
         return
     offset = np.array(mesh.metadata.get("volume_geometry", {}).get("cras", np.zeros(3)))

@@ -14,7 +14,9 @@ from ..sphere.moebius import Moebius, best_rotation, to_plane
 def _checked(points: Array, targets: Array, weights: Array | None) -> tuple[Array, Array, Array]:
     points, targets = np.asarray(points, float), np.asarray(targets, float)
     if points.shape != targets.shape or points.shape[1:] != (3,) or not np.isfinite(points + targets).all():
-        raise ConformalBrainError(f"Give two finite (k, 3) arrays of the same shape, not {points.shape} and {targets.shape}.")
+        raise ConformalBrainError(
+            f"Give two finite (k, 3) arrays of the same shape, not {points.shape} and {targets.shape}."
+        )
     return unit(points), unit(targets), np.ones(len(points)) if weights is None else np.asarray(weights)
 
 
@@ -47,7 +49,9 @@ def fit_moebius(
         fade = 1 / np.sqrt(1 + (gaps**2).sum(1) / 0.25**2) if robust else 1
         return (gaps * (np.sqrt(weights) * fade)[:, None]).ravel()
 
-    return moebius(least_squares(residuals, np.zeros(count), "3-point", xtol=1e-14, ftol=1e-14, gtol=1e-14, max_nfev=100).x)
+    return moebius(
+        least_squares(residuals, np.zeros(count), "3-point", xtol=1e-14, ftol=1e-14, gtol=1e-14, max_nfev=100).x
+    )
 
 
 def matching_energy(one: SphericalMap, other: SphericalMap) -> float:

@@ -57,7 +57,10 @@ def landmark_descent(
 def landmark_warp(pairs: Pairs, weight: float, callback: Callback = None) -> Warp:
     """The same minimum as a warp, from the best Möbius map, with a weak barrier against folds."""
     points, targets, weights = pairs.stacked()
-    terms = [warp.strain(1.0, _BARRIER * icosphere(warp.LEVEL).face_areas), warp.attraction(points, targets, weight * weights)]
+    terms = [
+        warp.strain(1.0, _BARRIER * icosphere(warp.LEVEL).face_areas),
+        warp.attraction(points, targets, weight * weights),
+    ]
     return warp.optimise(Warp.of(fit_moebius(points, targets, weights)), terms, 1000, 1e-3, callback)
 
 
@@ -81,7 +84,9 @@ class Fit:
 
 def fit(moving: Outline, fixed: Outline, method: str, weight: float, callback: Callback = None) -> Fit:
     """The work of `cb.register`, on the sphere alone."""
-    pairs = paired(moving.landmarks, fixed.landmarks) if method != "depth" or moving.landmarks or fixed.landmarks else None
+    pairs = (
+        paired(moving.landmarks, fixed.landmarks) if method != "depth" or moving.landmarks or fixed.landmarks else None
+    )
     if pairs and method in ("moebius", "rotation"):
         return Fit(fit_moebius(*pairs.stacked(), rotation_only=method == "rotation"), pairs)
     if pairs and weight == 0 and method == "landmarks":
@@ -101,5 +106,7 @@ def fit(moving: Outline, fixed: Outline, method: str, weight: float, callback: C
     else:
         found = landmark_warp(pairs or paired({}, {}), weight, callback)
     if not found.converged:
-        warnings.warn("The registration was still improving at its last step. Try a lower weight.", ConformalBrainWarning, 4)
+        warnings.warn(
+            "The registration was still improving at its last step. Try a lower weight.", ConformalBrainWarning, 4
+        )
     return Fit(found, pairs, found.converged)

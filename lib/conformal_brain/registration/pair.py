@@ -85,7 +85,9 @@ def outline(subject: Hemisphere, method: str, landmarks: Landmarks | str | None)
 def applied(mapping: SphericalMap, found: Fit) -> SphericalMap:
     """A spherical map followed by a fit."""
     points, mended = unfolded(mapping.mesh, unit(found.apply(mapping.points)))
-    return replace(mapping, points=points, mended=mapping.mended + mended, converged=mapping.converged and found.converged)
+    return replace(
+        mapping, points=points, mended=mapping.mended + mended, converged=mapping.converged and found.converged
+    )
 
 
 def register_pair(
@@ -104,5 +106,7 @@ def register_pair(
         raise ConformalBrainError("landmarks must be 'auto' or a pair: (the moving surface's, the fixed surface's).")
     found = fit(outline(moving, method, both[0]), outline(fixed, method, both[1]), method, weight, callback)
     pairs = found.pairs
-    left = {name: mismatch(found.apply(curve), pairs.fixed[name]) for name, curve in pairs.moving.items()} if pairs else {}
+    left = (
+        {name: mismatch(found.apply(curve), pairs.fixed[name]) for name, curve in pairs.moving.items()} if pairs else {}
+    )
     return Registration(applied(moving.mapping, found), fixed.mapping, left)

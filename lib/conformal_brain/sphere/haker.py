@@ -8,6 +8,7 @@ from .._base import Array, compiled, dot, norm
 from ..errors import ConformalBrainError, ConvergenceError, require_choice
 from ..mesh.core import Mesh
 from ..mesh.diagnosis import checked
+from ..mesh.distortions import apexes
 from ..mesh.operators import laplacian
 from ..mesh.solver import Cholesky
 from .moebius import centred, to_sphere
@@ -94,9 +95,24 @@ def solve_plane(
     return z / radius
 
 
+def _unsheared(mesh: Mesh, z: Array) -> Array:
+    """Curvature next to the pole turns z into z + ε z̄ everywhere. ε is the mean Beltrami coefficient; take it out."""
+    some = slice(None, None, 1 + len(z) // 10_000)
+    corners, areas = mesh.faces[some], mesh.face_areas[some]
+    third, ab, ac = (
+        apexes(mesh.vertices, corners),
+        z[corners[:, 1]] - z[corners[:, 0]],
+        z[corners[:, 2]] - z[corners[:, 0]],
+    )
+    against, along = ac - third * ab, (ac - third.conj() * ab).conj()
+    sound = np.abs(against) < 0.5 * np.abs(along)
+    shear = np.average(against[sound] / along[sound], weights=areas[sound]) if areas[sound].any() else 0
+    return z - shear * z.conj()
+
+
 def sphere_of_plane(mesh: Mesh, z: Array) -> Array:
     """Project onto the sphere and centre. The projection of §3.4 reverses orientation, so z is mirrored first."""
-    return centred(to_sphere(z.conj()), mesh.vertex_areas)
+    return centred(to_sphere(_unsheared(mesh, z).conj()), mesh.vertex_areas)
 
 
 def checked_pole(mesh: Mesh, stiffness: sparse.csr_array, pole: int | None) -> int:

@@ -13,13 +13,15 @@ from ..errors import ConformalBrainWarning, ConvergenceError, require_choice, re
 from ..mesh.core import Mesh, area_vectors
 from ..mesh.diagnosis import checked
 from ..mesh.distortions import Distortion, distortion
+from ..mesh.homology import differential
 from ..mesh.operators import laplacian
 from ..mesh.points import SurfacePoints
 from ..mesh.solver import Cholesky
+from ..mesh.springs import relax
 from .haker import checked_pole, solve_plane, sphere_of_plane
 from .harmonic_map import minimise
 from .locate import SphereLocator
-from .moebius import Moebius, best_rotation
+from .moebius import Moebius, best_rotation, to_sphere
 from .unfold import unfolded
 
 
@@ -63,16 +65,42 @@ class SphericalMap:
         return replace(self, points=points, mended=self.mended + mended)
 
 
-def _first_map(mesh: Mesh, factor: Cholesky, pole: int, may_move: bool) -> Array:
-    """Haker's map. A pole on a finger squeezes all else towards a point, so then it moves to a roomier face."""
-    for _ in range(4):
-        points = sphere_of_plane(mesh, solve_plane(mesh, factor.matrix, pole, factor=factor))
-        room = norm(area_vectors(points, mesh.faces[pole, None]))[0] / (4 * np.pi) * mesh.area / mesh.face_areas[pole]
-        if not may_move or room > 1e-3:
+def _room(mesh: Mesh, points: Array, faces: Array) -> Array:
+    """The faces' share of the sphere over their share of the surface."""
+    return norm(area_vectors(points, mesh.faces[faces])) / (4 * np.pi) * mesh.area / (mesh.face_areas[faces] + 1e-300)
+
+
+def _first_map(mesh: Mesh, factor: Cholesky, pole: int, may_move: bool) -> tuple[Array, int]:
+    """Haker's map and its pole. One on a finger squeezes all else towards a point, so it is moved towards the bulk."""
+    for _ in range(12):
+        z = solve_plane(mesh, factor.matrix, pole, factor=factor)
+        points = sphere_of_plane(mesh, z)
+        if not may_move or _room(mesh, points, np.array([pole]))[0] > 1e-3:
             break
+        # Where rounding has drowned the bulk, the best that can be told is the last face before it.
         shape = mesh.face_areas / (mesh.edge_lengths[mesh.topology.edge_of].reshape(-1, 3) ** 2 + 1e-300).sum(1)
-        pole = int((norm(area_vectors(points, mesh.faces)) * shape**4).argmax())
-    return points
+        sizes = np.abs(differential(mesh.faces, z)).min(1)
+        resolved = sizes > 1e-11 * np.abs(z[mesh.faces[pole]]).max()
+        pole = int((norm(area_vectors(points, mesh.faces)) * shape**4 * resolved).argmax())
+    return points, pole
+
+
+def _finished(mesh: Mesh, points: Array) -> tuple[Array, int]:
+    """Turned to lie as the surface does, and without folds."""
+    points, mended = unfolded(mesh, points @ best_rotation(points, mesh.vertices - mesh.centroid, mesh.vertex_areas).T)
+    if norm(area_vectors(points, mesh.faces)).sum() > 4 * np.pi * 1.001:
+        raise ConvergenceError("The map wraps the sphere more than once. Smooth the mesh with cb.mesh.smooth.")
+    return points, mended
+
+
+def _last_resort(mesh: Mesh, pole: int) -> Array:
+    """An uncentred map with positive weights (Floater 2003), for shapes on which the discrete energy collapses."""
+    n, free = len(mesh.vertices), np.ones(len(mesh.vertices), bool)
+    free[mesh.faces[pole]] = False
+    xy = np.zeros((n, 2))
+    xy[~free] = 10 * np.array([[1, 0], [-0.5, 0.866], [-0.5, -0.866]])[np.argsort(mesh.faces[pole])]
+    xy[free] = relax(mesh, np.arange(len(mesh.faces)), differential(mesh.faces, xy), free, np.zeros(n), np.zeros(n))
+    return to_sphere(xy @ np.array([1, 1j]))
 
 
 def spherical_map(
@@ -97,16 +125,23 @@ def spherical_map(
     stiffness = laplacian(surface)
     face = checked_pole(surface, stiffness, pole)
     factor = Cholesky(stiffness, surface.faces[face, :1])
-    points = _first_map(surface, factor, face, may_move=pole is None)
+    points, face = _first_map(surface, factor, face, may_move=pole is None)
     descending = method == "gu_yau"
     points, energies, converged = minimise(
-        factor, points, surface.vertex_areas, tolerance, steps if descending else 0, callback
+        factor, points, surface.vertex_areas, tolerance, steps * descending, callback
     )
-    if descending and not converged:
-        message = f"The harmonic energy had not settled after {len(energies) - 1} steps; the map may be less conformal."
-        warnings.warn(message, ConformalBrainWarning, 2)
-    points = points @ best_rotation(points, surface.vertices - surface.centroid, surface.vertex_areas).T
-    points, mended = unfolded(surface, points)
-    if norm(area_vectors(points, surface.faces)).sum() > 4 * np.pi * 1.001:
-        raise ConvergenceError("The map wraps the sphere more than once. Smooth the mesh with cb.mesh.smooth.")
-    return SphericalMap(accepted.whole, accepted.expand(points), np.array(energies), converged or not descending, mended)
+    trouble = (
+        "" if converged or not descending else f"The harmonic energy had not settled after {len(energies) - 1} steps."
+    )
+    try:
+        points, mended = _finished(surface, points)
+    except ConvergenceError:
+        trouble = "The surface is too long or too coarse for a centred map, so this one is not centred."
+        points, mended = _finished(surface, _last_resort(surface, face))
+    if mended > 0.1 * len(points):
+        trouble += f" {mended / len(points):.0%} of the vertices had to move to prevent folds."
+    if trouble:
+        warnings.warn(
+            f"{trouble.strip()} The map is one-to-one, but look at its `distortion`.", ConformalBrainWarning, 2
+        )
+    return SphericalMap(accepted.whole, accepted.expand(points), np.array(energies), not trouble, mended)

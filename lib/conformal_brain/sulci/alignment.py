@@ -16,7 +16,7 @@ from scipy.spatial.transform import Rotation
 from .._base import Array, Callback, unit
 from ..mesh.remesh import icosphere
 from ..sphere import warp
-from ..sphere.moebius import Moebius
+from ..sphere.moebius import Moebius, best_rotation
 from ..sphere.warp import Term, Warp, icosphere_locator
 from .relief import LEVEL, Relief
 
@@ -34,7 +34,9 @@ def _rotations() -> Rotation:
     """Evenly spread rotations, about 12° apart: a super-Fibonacci spiral of quaternions (Alexa 2022)."""
     s = np.arange(6000) + 0.5
     a, b, r = 2 * np.pi * s / np.sqrt(2), 2 * np.pi * s / 1.533751168755204, np.sqrt(s / len(s))
-    return Rotation.from_quat(np.c_[r * np.sin(a), r * np.cos(a), np.sqrt(1 - r**2) * np.sin(b), np.sqrt(1 - r**2) * np.cos(b)])
+    return Rotation.from_quat(
+        np.c_[r * np.sin(a), r * np.cos(a), np.sqrt(1 - r**2) * np.sin(b), np.sqrt(1 - r**2) * np.cos(b)]
+    )
 
 
 def _agreement(own: Array, seen: Array, weights: Array) -> Array:
@@ -51,7 +53,9 @@ def best_moebius(moving: Relief, fixed: Relief, rotation_only: bool = False) -> 
     own, image = (np.c_[side.depth[:, 0], side.position] for side in (moving, fixed))
     height, turn = np.meshgrid(np.linspace(-1, 1, 129), np.linspace(-np.pi, np.pi, 257), indexing="ij")
     ring = np.sqrt(1 - height**2)
-    table = icosphere_locator(LEVEL)(np.c_[(ring * np.cos(turn)).ravel(), (ring * np.sin(turn)).ravel(), height.ravel()])
+    table = icosphere_locator(LEVEL)(
+        np.c_[(ring * np.cos(turn)).ravel(), (ring * np.sin(turn)).ravel(), height.ravel()]
+    )
     chart, points, weights = table.sample(image), icosphere(3).vertices, _masses(moving, 3)
     scores = []
     for batch in np.array_split(_rotations().as_matrix(), 20):
@@ -109,8 +113,13 @@ def depth_warp(
     return current
 
 
-def depth_correlation(moving: Relief, fixed: Relief, alignment: Warp) -> float:
-    """How well the middle band of depth agrees under a warp, from -1 to 1."""
-    own, seen = moving.depth[: len(alignment.nodes), 1], icosphere_locator(LEVEL)(alignment.nodes).sample(fixed.depth[:, 1])
-    covariance = np.cov(own, seen, aweights=_masses(moving, warp.LEVEL))
-    return float(covariance[0, 1] / np.sqrt(covariance[0, 0] * covariance[1, 1] + 1e-300))
+def resemblance(moving: Relief, fixed: Relief, alignment: Warp) -> float:
+    """The correlation of the middle band of depth under a warp, less the relative distance between the two shapes.
+
+    A warp can make almost any bumps correlate, so the shapes must also fit each other by a rotation.
+    """
+    there, masses = icosphere_locator(LEVEL)(alignment.nodes), _masses(moving, warp.LEVEL)
+    covariance = np.cov(moving.depth[: len(masses), 1], there.sample(fixed.depth[:, 1]), aweights=masses)
+    own, seen = moving.position[: len(masses)], there.sample(fixed.position)
+    gap = np.sqrt(masses @ ((own @ best_rotation(own, seen, masses).T - seen) ** 2).sum(1))
+    return float(covariance[0, 1] / np.sqrt(covariance[0, 0] * covariance[1, 1] + 1e-300) - gap)

@@ -16,7 +16,9 @@ def _neighbour(i: int, n: int, wraps: bool) -> int:
 
 
 @compiled
-def _sweep(zeta: Array, tension: Array, force: Array, hx: float, hy: float, wraps: tuple[bool, bool], dt: float) -> None:
+def _sweep(
+    zeta: Array, tension: Array, force: Array, hx: float, hy: float, wraps: tuple[bool, bool], dt: float
+) -> None:
     """One semi-implicit Gauss-Seidel step of ζ_t = δ(ζ) [∇·(tension ∇ζ / |∇ζ|) + force], as in Chan and Vese 2001."""
     nx, ny = zeta.shape
     along, across = np.zeros((nx, ny)), np.zeros((nx, ny))
@@ -27,7 +29,9 @@ def _sweep(zeta: Array, tension: Array, force: Array, hx: float, hy: float, wrap
             dx, dy = (zeta[right, j] - zeta[i, j]) / hx, (zeta[i, up] - zeta[i, j]) / hy
             cx, cy = (zeta[right, j] - zeta[left, j]) / (2 * hx), (zeta[i, up] - zeta[i, down]) / (2 * hy)
             floor = (1e-3 / hx) ** 2
-            along[i, j] = (right != i) * (tension[i, j] + tension[right, j]) / (2 * hx**2 * np.sqrt(floor + dx**2 + cy**2))
+            along[i, j] = (
+                (right != i) * (tension[i, j] + tension[right, j]) / (2 * hx**2 * np.sqrt(floor + dx**2 + cy**2))
+            )
             across[i, j] = (up != j) * (tension[i, j] + tension[i, up]) / (2 * hy**2 * np.sqrt(floor + dy**2 + cx**2))
     for i in range(nx):
         left, right = (i - 1) % nx, (i + 1) % nx

@@ -63,7 +63,9 @@ def standardised(values: Array, masses: Array) -> Array:
     centred = values - np.average(values, weights=masses)
     spread = np.sqrt(np.average(centred**2, weights=masses))
     if not spread > 1e-12 * np.abs(values).max():
-        raise ConformalBrainError("The signal is constant, so there is nothing to segment. Check the values and the mask.")
+        raise ConformalBrainError(
+            "The signal is constant, so there is nothing to segment. Check the values and the mask."
+        )
     return centred / spread
 
 
@@ -85,7 +87,9 @@ def first_region(start: str | ArrayLike, signal: Array, positions: Array) -> Arr
     return signal > 0 if start == "threshold" else waves.sum(-1) > 0.8 if start == "circles" else waves.prod(-1) > 0
 
 
-def finished(mesh: Mesh, history: Array, energies: list[float], means: tuple[float, float], converged: bool) -> Segmentation:
+def finished(
+    mesh: Mesh, history: Array, energies: list[float], means: tuple[float, float], converged: bool
+) -> Segmentation:
     """The result, with a warning if it is doubtful."""
     if means[0] < means[1]:
         history, means = -history, (means[1], means[0])
@@ -98,7 +102,15 @@ def finished(mesh: Mesh, history: Array, energies: list[float], means: tuple[flo
 
 @compiled
 def _primal_dual(
-    member: Array, dual: Array, faces: Array, slopes: Array, sigma: Array, tau: Array, goal: Array, keep: Array, rounds: int
+    member: Array,
+    dual: Array,
+    faces: Array,
+    slopes: Array,
+    sigma: Array,
+    tau: Array,
+    goal: Array,
+    keep: Array,
+    rounds: int,
 ) -> None:
     ahead, force = member.copy(), np.empty_like(member)
     for _ in range(rounds):
@@ -154,7 +166,11 @@ def chan_vese(
     member = first_region(start, everywhere, np.nan_to_num(whole.vertices))[ids].astype(float)
 
     hats = hat_gradients(part) @ tangent_frames(part.face_normals).mT * (nu * part.face_areas[:, None, None])
-    slopes, sizes, dual = hats[:, 1:].reshape(-1, 4).copy(), norm(hats) + 1e-12 * masses.mean(), np.zeros((len(hats), 2))
+    slopes, sizes, dual = (
+        hats[:, 1:].reshape(-1, 4).copy(),
+        norm(hats) + 1e-12 * masses.mean(),
+        np.zeros((len(hats), 2)),
+    )
     sigma, tau = 1 / sizes.sum(1), 1 / np.bincount(part.faces.ravel(), sizes.ravel())
 
     def energy() -> float:

@@ -17,7 +17,7 @@ from ..mesh.paths import edge_distances
 from ..mesh.remesh import icosphere
 from ..sphere.mapping import SphericalMap, spherical_map
 from ..sphere.warp import Warp, icosphere_locator
-from .alignment import best_moebius, depth_correlation, depth_warp
+from .alignment import best_moebius, resemblance, depth_warp
 from .regions import anchors
 from .relief import LEVEL, REFERENCE_AREA, Relief, relief
 from .tracing import METHODS, SCALE, Sulcus, Tracer
@@ -64,13 +64,13 @@ class Hemisphere:
 
     @cached_property
     def resemblance(self) -> float:
-        """The correlation of its depth with the template's after alignment; about 0.9 for a human hemisphere."""
-        return depth_correlation(self.relief, self._template.relief, self.to_template)
+        """How like the template it is: about 0.75 for a human hemisphere, and under 0.5 for its mirror image."""
+        return resemblance(self.relief, self._template.relief, self.to_template)
 
     @property
     def trust(self) -> float:
         """From 0 to 1: whether this is a hemisphere of the stated side at all."""
-        return float(np.clip((self.resemblance - 0.74) / 0.1, 0, 1))
+        return float(np.clip((self.resemblance - 0.48) / 0.15, 0, 1))
 
     @cached_property
     def tracer(self) -> Tracer:
@@ -105,7 +105,9 @@ class Hemisphere:
         if method not in self._sulci:
             curves = self._template.curves if self.trust >= LEAST_CONFIDENCE else {}
             found = {name: self._named(curve, method) for name, curve in curves.items()}
-            self._sulci[method] = {name: s for name, s in found.items() if s is not None and s.confidence >= LEAST_CONFIDENCE}
+            self._sulci[method] = {
+                name: s for name, s in found.items() if s is not None and s.confidence >= LEAST_CONFIDENCE
+            }
             if missing := [name for name in self._template.curves if name not in self._sulci[method]]:
                 why = "No clear valley lies where they belong." if curves else self.doubt
                 warnings.warn(f"Sulci not found: {', '.join(missing)}. {why}", ConformalBrainWarning, 3)
@@ -114,6 +116,6 @@ class Hemisphere:
     @property
     def doubt(self) -> str:
         return (
-            f"The surface does not resemble a {self.side} hemisphere (correlation {self.resemblance:.2f}). "
+            f"The surface does not resemble a {self.side} hemisphere (resemblance {self.resemblance:.2f}). "
             "Check `hemisphere`, and that it is one white or pial surface, neither inflated nor mirrored."
         )

@@ -35,7 +35,10 @@ def split_region(mesh: Mesh, region: Array, depth: Array, prominence: float = 0.
     On a real cortex the region is one web. It is divided at the passes between basins of `depth` that are `prominence`
     standard deviations deep. Parts under `least_area` mm² are dropped.
     """
-    region, depth = vertex_values(mesh, region, "region").astype(bool), vertex_values(mesh, depth, "depth").astype(float)
+    region, depth = (
+        vertex_values(mesh, region, "region").astype(bool),
+        vertex_values(mesh, depth, "depth").astype(float),
+    )
     edges = mesh.topology.edges[region[mesh.topology.edges].all(1)]
     basin = _basins(edges[np.argsort(-depth[edges].min(1), kind="stable")], depth, prominence * depth.std())
     areas = np.bincount(basin, mesh.vertex_areas * region, len(basin))

@@ -54,9 +54,14 @@ def relief(mapping: SphericalMap) -> Relief:
         values = values - share @ values
         return values / np.sqrt(np.sum(share @ values**2) + 1e-300)
 
+    def tamed(values: Array) -> Array:
+        """A thin spike is very high but tells nothing, so extremes are flattened."""
+        low, middle, high = np.quantile(values, [0.16, 0.5, 0.84], weights=share, method="inverted_cdf")
+        return standardised(np.tanh((values - middle) / (high - low + 1e-300)))
+
     blurs = {blur: screened(blur / 2) for _, blur in BANDS}
     depth = [
-        standardised(blurs[blur].solve(masses * blurs[blur].solve(masses * screened(size).solve(bend))))
+        tamed(blurs[blur].solve(masses * blurs[blur].solve(masses * screened(size).solve(bend))))
         for size, blur in BANDS
     ]
     coarse = blurs[BANDS[0][1]]

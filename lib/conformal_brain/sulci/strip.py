@@ -54,6 +54,8 @@ class Strip:
         field = middle.sample(self.field)
         psi = np.angle(step**2 * field.conj())
         by_step = np.sin(psi / 2) * 2j / step.conj()
-        by_middle = ((self.potential[corners] - np.sin(psi / 2)[:, None] * (self.field[corners] / field[:, None]).imag) * hats).sum(1)
+        by_middle = (
+            (self.potential[corners] - np.sin(psi / 2)[:, None] * (self.field[corners] / field[:, None]).imag) * hats
+        ).sum(1)
         slope = (np.r_[0, by_middle / 2 + by_step] + np.r_[by_middle / 2 - by_step, 0]) / len(step)
         return float(np.mean(2 - 2 * np.cos(psi / 2))), float(middle.sample(self.potential).mean()), slope

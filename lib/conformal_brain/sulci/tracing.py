@@ -86,7 +86,9 @@ class Tracer:
         width = min(5 * self.scale, arc_lengths(mesh.vertices[path])[-1] / 3)
         near = mesh.topology.dilate(edge_distances(mesh, path, limit=width) < np.inf)
         faces = np.flatnonzero(near[mesh.faces].all(1))
-        part, ids = mesh.submesh(faces[:-1] if near[mesh.topology.used].all() and not mesh.topology.boundaries else faces)
+        part, ids = mesh.submesh(
+            faces[:-1] if near[mesh.topology.used].all() and not mesh.topology.boundaries else faces
+        )
         path, principal = np.searchsorted(ids, path), self.curvature.principal[ids]
         along, certainty = self.curvature.directions[ids, 0], (principal[:, 1] - principal[:, 0]) * self.scale
         return Strip(part, path[[0, -1]], along, certainty, -pull * self.concavity[ids]), faces, path
@@ -105,7 +107,11 @@ class Tracer:
         stiff = 9.0  # smooths over about three points
         bands = np.array([np.full(count - 2, -stiff), np.full(count - 2, 1 + 2 * stiff)])
         for step in range(steps):
-            across = 1j * np.exp(1j * np.angle(ndimage.gaussian_filter1d(np.gradient(curve), 2.0))) * here.sample(strip.scale)
+            across = (
+                1j
+                * np.exp(1j * np.angle(ndimage.gaussian_filter1d(np.gradient(curve), 2.0)))
+                * here.sample(strip.scale)
+            )
             move = np.r_[0, solveh_banded(bands, (slope * across.conj()).real[1:-1]), 0]
             move = -across * move / (np.abs(move).max() + 1e-300)
             while reach > 1e-3 * self.scale:

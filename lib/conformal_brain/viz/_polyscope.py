@@ -19,7 +19,9 @@ def register(scene: Scene) -> None:
         surface.add_scalar_quantity(scene.label or "values", np.nan_to_num(scene.values), vminmax=scene.colour_limits)
     if scene.uv is not None:
         colours = ((0.95, 0.93, 0.88), (0.35, 0.35, 0.38))
-        surface.add_parameterization_quantity("checkerboard", scene.uv, checker_size=1.0, checker_colors=colours, enabled=True)
+        surface.add_parameterization_quantity(
+            "checkerboard", scene.uv, checker_size=1.0, checker_colors=colours, enabled=True
+        )
     for k, overlay in enumerate(scene.overlays):
         if not sum(map(len, overlay.parts)):
             continue

@@ -16,7 +16,9 @@ def _canvas(width: float, height: float) -> tuple[Figure, Axes]:
 
 
 def _arrow(ax: Axes, start: complex, end: complex, text: str, shift: complex, colour: str = "black") -> None:
-    ax.annotate("", (end.real, end.imag), (start.real, start.imag), arrowprops={"arrowstyle": "-|>", "color": colour, "lw": 1.6})
+    ax.annotate(
+        "", (end.real, end.imag), (start.real, start.imag), arrowprops={"arrowstyle": "-|>", "color": colour, "lw": 1.6}
+    )
     place = (start + end) / 2 + shift
     ax.text(place.real, place.imag, text, color=colour, ha="center", va="center", fontsize=12)
 

@@ -62,7 +62,14 @@ def panels(scenes: Sequence[Scene], columns: int | None = None, width: float | N
         figure.colorbar(shades, ax=list(axes), label=label, shrink=float(np.clip(2.4 / size[1], 0.3, 0.8)), pad=0.01)
     if named:
         handles = [
-            Line2D([], [], color=o.colour, lw=0 if o.dots else 2.5, marker="o" if o.dots else "", label=name.replace("_", " "))
+            Line2D(
+                [],
+                [],
+                color=o.colour,
+                lw=0 if o.dots else 2.5,
+                marker="o" if o.dots else "",
+                label=name.replace("_", " "),
+            )
             for name, o in named.items()
         ]
         figure.legend(handles=handles, loc="outside lower center", ncols=across, frameon=False, fontsize=9)

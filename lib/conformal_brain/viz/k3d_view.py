@@ -20,7 +20,9 @@ def _packed(colours: Array) -> Array:
 @cache
 def _checkerboard() -> bytes:
     buffer = io.BytesIO()
-    Image.fromarray(np.kron([[255, 120], [120, 255]], np.ones((64, 64))).astype(np.uint8)).convert("RGB").save(buffer, "PNG")
+    Image.fromarray(np.kron([[255, 120], [120, 255]], np.ones((64, 64))).astype(np.uint8)).convert("RGB").save(
+        buffer, "PNG"
+    )
     return buffer.getvalue()
 
 
@@ -28,7 +30,9 @@ class K3dView:
     """Every scene is centred and scaled to the same size, so that two views can share a camera."""
 
     def __init__(self, scene: Scene, height: int = 420) -> None:
-        self.plot = k3d.plot(height=height, grid_visible=False, menu_visibility=False, camera_auto_fit=False, axes_helper=0)
+        self.plot = k3d.plot(
+            height=height, grid_visible=False, menu_visibility=False, camera_auto_fit=False, axes_helper=0
+        )
         self.plot.camera_fov = 30
         self.surface: Any = None
         self._overlays: list[Any] = []
@@ -52,10 +56,14 @@ class K3dView:
     def _drawable(self, overlay: Overlay) -> Any:
         points, colour = self.placed(np.vstack(overlay.parts)), int(_packed(np.array(to_rgb(overlay.colour))))
         if overlay.dots:
-            return k3d.points(points, color=colour, point_size=overlay.size / 500, shader="mesh" if len(points) < 200 else "3d")
+            return k3d.points(
+                points, color=colour, point_size=overlay.size / 500, shader="mesh" if len(points) < 200 else "3d"
+            )
         segments = overlay.segments.astype(np.float32)
         shader = "mesh" if len(segments) < 4000 else "simple"
-        return k3d.lines(points, segments, "segment", colour, width=overlay.size / 1000, shader=shader, radial_segments=5)
+        return k3d.lines(
+            points, segments, "segment", colour, width=overlay.size / 1000, shader=shader, radial_segments=5
+        )
 
     def show(self, scene: Scene) -> None:
         """Replace what is drawn. Only what changed is sent to the browser."""
@@ -67,7 +75,11 @@ class K3dView:
                 if not np.array_equal(getattr(self.surface, name), value):
                     setattr(self.surface, name, value)
         else:
-            board = {"texture": _checkerboard(), "texture_file_format": "png", "texture_wrap": "repeat", **uvs} if uvs else {}
+            board = (
+                {"texture": _checkerboard(), "texture_file_format": "png", "texture_wrap": "repeat", **uvs}
+                if uvs
+                else {}
+            )
             old = [*old, self.surface] if self.surface else old
             self.surface = k3d.mesh(
                 vertices, scene.mesh.faces.astype(np.uint32), color=0xFFFFFF, colors=colours,

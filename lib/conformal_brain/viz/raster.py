@@ -68,7 +68,9 @@ def render(scene: Scene, size: int = 700) -> Array:
     def project(points: Array) -> Array:
         return (points @ axes.T - low + margin) * scale
 
-    depth, owner, weights = _rasterise(project(mesh.vertices), mesh.faces, rows * _SUPERSAMPLING, columns * _SUPERSAMPLING)
+    depth, owner, weights = _rasterise(
+        project(mesh.vertices), mesh.faces, rows * _SUPERSAMPLING, columns * _SUPERSAMPLING
+    )
     covered = owner >= 0
     corners, weights = mesh.faces[owner[covered]], weights[covered]
 
@@ -92,5 +94,7 @@ def render(scene: Scene, size: int = 700) -> Array:
             starts, ends = (points, points) if overlay.dots else points[overlay.segments.T]
             radius = max(overlay.size / 2000 * size * _SUPERSAMPLING, 0.8)
             _stroke(image, depth, project(starts), project(ends), radius, np.array(to_rgb(overlay.colour)))
-    small = sum(image[j::_SUPERSAMPLING, i::_SUPERSAMPLING] for j in range(_SUPERSAMPLING) for i in range(_SUPERSAMPLING))
+    small = sum(
+        image[j::_SUPERSAMPLING, i::_SUPERSAMPLING] for j in range(_SUPERSAMPLING) for i in range(_SUPERSAMPLING)
+    )
     return (np.clip(small / _SUPERSAMPLING**2, 0, 1)[::-1] * 255).round().astype(np.uint8)

@@ -105,7 +105,9 @@ class Scene:
             new = [Overlay(tuple(map(_positions, curves)), colour or "black", size, name=name)]
         return self.but(overlays=(*self.overlays, *new))
 
-    def with_dots(self, points: SurfacePoints | Array, colour: Colour = "black", size: float = 25, name: str = "") -> Scene:
+    def with_dots(
+        self, points: SurfacePoints | Array, colour: Colour = "black", size: float = 25, name: str = ""
+    ) -> Scene:
         return self.but(overlays=(*self.overlays, Overlay((_positions(points),), colour, size, True, name)))
 
     def with_directions(self, directions: Array, every: int = 1, colour: Colour = "black", length: float = 0) -> Scene:

@@ -39,16 +39,22 @@ def _patch_colour(k: int) -> Array:
     return tint(PALETTE[(k + 1) % len(PALETTE)])
 
 
-def patch_scene(flow: FlowSegmentation, view: View = "superior", squares: float = 20, order: tuple[int, ...] = ()) -> Scene:
+def patch_scene(
+    flow: FlowSegmentation, view: View = "superior", squares: float = 20, order: tuple[int, ...] = ()
+) -> Scene:
     """The patches in colours under a checkerboard, with critical trajectories, boundaries and zeros.
 
     `squares` is about how many lie along the side of the whole domain; 0 draws none. `order` gives each patch's colour.
     """
     patches = flow.patches
     starts = np.cumsum([0, *(len(patch.uv) for patch in patches)])
-    mesh = Mesh(np.vstack([p.mesh.vertices for p in patches]), np.vstack([p.mesh.faces + s for p, s in zip(patches, starts)]))
+    mesh = Mesh(
+        np.vstack([p.mesh.vertices for p in patches]), np.vstack([p.mesh.faces + s for p, s in zip(patches, starts)])
+    )
     colours = np.repeat([_patch_colour(k) for k in order or range(len(patches))], np.diff(starts), axis=0)
-    scene = Scene(mesh, colours, uv=np.vstack([p.uv for p in patches]) / _square(flow, squares) if squares else None, view=view)
+    scene = Scene(
+        mesh, colours, uv=np.vstack([p.uv for p in patches]) / _square(flow, squares) if squares else None, view=view
+    )
     rims = [flow.mesh.vertices[np.r_[loop, loop[0]]] for loop in flow.mesh.topology.boundaries]
     scene = scene.with_curves([arc.curve for arc in flow.graph.arcs], "black", 5).with_curves(rims, "#c00000", 8)
     return scene.with_dots(flow.zeros, "black", 32) if len(flow.zeros) else scene

@@ -42,7 +42,9 @@ def _draw(ax: Axes, image: Volume, masks: Mapping[str, Volume], axis: int, posit
     ax.set_axis_off()
 
 
-def slice_figure(image: Volume, masks: Mapping[str, Volume], axis: int = 0, fractions: tuple[float, ...] = (0.45, 0.33, 0.2)) -> Figure:
+def slice_figure(
+    image: Volume, masks: Mapping[str, Volume], axis: int = 0, fractions: tuple[float, ...] = (0.45, 0.33, 0.2)
+) -> Figure:
     """Slices across world axis 0, 1 or 2, at fractions of the brain's extent, with each named mask outlined."""
     figure, axes = plots(len(fractions), width=4.2, height=4.0)
     for ax, fraction in zip(axes, fractions):

@@ -180,6 +180,8 @@ def active_surface(
         if tolerance is not None and len(volumes) > 5:
             converged = bool(np.ptp(volumes[-4:]) < tolerance * area * 3 * interval)
     if tolerance is not None and not converged:
-        warnings.warn(f"The surface still moved at time {duration:g}. Allow a longer duration.", ConformalBrainWarning, 2)
+        warnings.warn(
+            f"The surface still moved at time {duration:g}. Allow a longer duration.", ConformalBrainWarning, 2
+        )
     psi_volume = phi.like(grid[1:-1, 1:-1, 1:-1])
     return ActiveSurface(psi_volume, interval * np.arange(len(volumes)), np.array(volumes), converged)

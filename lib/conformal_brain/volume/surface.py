@@ -45,7 +45,9 @@ def select(volume: Volume, labels: Sequence[int] | int | None) -> Volume:
     absent = np.setdiff1d(wanted, data[mask]).tolist()
     if absent:
         held = [f"{label:g}" for label in np.unique(data)]
-        message = f"The image has no voxel with label {absent}; it holds {', '.join(held[:60])}{', ...' * (len(held) > 60)}."
+        message = (
+            f"The image has no voxel with label {absent}; it holds {', '.join(held[:60])}{', ...' * (len(held) > 60)}."
+        )
         if not mask.any():
             raise ConformalBrainError(message + " Choose among those.")
         warnings.warn(message + " The other labels are used.", ConformalBrainWarning, 3)

@@ -123,6 +123,10 @@ def outer_cortex(tissues: Tissues, inflation: float = 0.35, callback: Callback =
     """
     middle, gap = tissues.means[:2].mean(), tissues.means[1] - tissues.means[0]
     image = tissues.corrected.cropped(int(np.ceil(6 / tissues.corrected.spacing.min())))
-    phi = stopping_function(image.like(np.clip(image.data, middle, middle + gap / 2)), sigma=image.spacing.mean(), contrast=16)
+    phi = stopping_function(
+        image.like(np.clip(image.data, middle, middle + gap / 2)), sigma=image.spacing.mean(), contrast=16
+    )
     start = signed_distance(image.like(ndimage.binary_fill_holes(_largest(image.data > middle))))
-    return active_surface(phi, start.like(start.data - 2.5 * image.spacing.mean()), inflation, tolerance=4e-3, callback=callback)
+    return active_surface(
+        phi, start.like(start.data - 2.5 * image.spacing.mean()), inflation, tolerance=4e-3, callback=callback
+    )

@@ -39,10 +39,16 @@ class Chapter:
         with reading(path) as file:
             source = file.read_text("utf-8")
             cells = json.loads(source)["cells"]
-            code = "\n".join("".join(cell["source"]) for cell in cells if "parameters" in cell["metadata"].get("tags", ()))
+            code = "\n".join(
+                "".join(cell["source"]) for cell in cells if "parameters" in cell["metadata"].get("tags", ())
+            )
             lines = [line for line in ast.parse(code).body if isinstance(line, ast.Assign)]
             defaults = {ast.unparse(line.targets[0]): ast.literal_eval(line.value) for line in lines}
-            title = "".join(cells[0]["source"]).partition("\n")[0].lstrip("# ") if cells[0]["cell_type"] == "markdown" else ""
+            title = (
+                "".join(cells[0]["source"]).partition("\n")[0].lstrip("# ")
+                if cells[0]["cell_type"] == "markdown"
+                else ""
+            )
         return cls(file.stem, source, title or file.stem, defaults)
 
     @property
@@ -65,9 +71,15 @@ class Chapter:
             except (ValueError, OverflowError, yaml.YAMLError):
                 value = None
             if type(value) is not kind and self.defaults[name] is not None:
-                raise ConformalBrainError(f"{name} takes a {kind.__name__}, such as {self.defaults[name]!r}, not {given!r}.")
+                raise ConformalBrainError(
+                    f"{name} takes a {kind.__name__}, such as {self.defaults[name]!r}, not {given!r}."
+                )
             values[name] = value
-        return values | {name: str(path) for name, path in input_paths(values).items() if re.search(r"[./\\]", values[name]) or path.is_dir()}
+        return values | {
+            name: str(path)
+            for name, path in input_paths(values).items()
+            if re.search(r"[./\\]", values[name]) or path.is_dir()
+        }
 
 
 def find_chapters(wanted: list[str] | tuple[str, ...] = ()) -> list[Chapter]:
@@ -119,7 +131,9 @@ def run_chapter(chapter: Chapter, parameters: dict[str, Any]) -> dict[str, bytes
             reason = " ".join(f"{error.ename}: {error.evalue}".split())
             raise ConformalBrainError(f"{chapter.name} failed in cell {error.exec_count}: {reason}") from error
         except RuntimeError as error:
-            raise ConformalBrainError(f"{chapter.name} failed: {error}. The machine may have run out of memory.") from error
+            raise ConformalBrainError(
+                f"{chapter.name} failed: {error}. The machine may have run out of memory."
+            ) from error
         files = {file.name: file.read_bytes() for file in out.iterdir() if file.is_file()}
     manifest = {"version": VERSION, "entries": [], "ledger": {}, "merits": {}, **json.loads(files.get(MANIFEST, "{}"))}
     used = {name: parameters.get(name, chapter.defaults[name]) for name in chapter.settable}

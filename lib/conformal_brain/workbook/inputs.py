@@ -43,7 +43,11 @@ def surface(subject: str | int, vertices: int = 0, structure: str = "cortex") ->
     elif Path(text).expanduser().exists():
         mesh, name = read_mesh(text), Path(text).name
     else:
-        built_in = brains.VENTRICLES if structure == "ventricles" else brains.DONORS + ("S1", "fsaverage") * (structure == "cortex")
+        built_in = (
+            brains.VENTRICLES
+            if structure == "ventricles"
+            else brains.DONORS + ("S1", "fsaverage") * (structure == "cortex")
+        )
         raise ConformalBrainError(f"{text!r} is neither a file nor a built-in {structure}: {', '.join(built_in)}.")
     coarse = decimate(mesh, vertices) if vertices else mesh
     if labels is not None and coarse is not mesh:

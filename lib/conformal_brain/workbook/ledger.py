@@ -32,7 +32,8 @@ def tally(reports: Reports) -> str:
     return (
         f"{count.total()} items of the five papers, redone on open data: {count['reproduced']} reproduced, "
         f"{count['differs']} that differ, {count['illustration']} illustrations. The notebooks compute each verdict."
-        + " Chapters run with --quick used coarse meshes, so their numbers are rough." * coarse
+        + " Chapters run with --quick used coarse meshes, so their numbers are rough."
+        * coarse
     )
 
 
@@ -64,5 +65,8 @@ def write_ledger(out: Path, reports: Reports) -> None:
         parts.append(f"## {_plain(manifest['title'])}")
         for entry in manifest["entries"]:
             file = f"{name}/{entry['file']}"
-            parts += [_table(read_table(out / file)) if file.endswith(".csv") else f"![]({file})", f"*{_plain(entry['caption'])}*"]
+            parts += [
+                _table(read_table(out / file)) if file.endswith(".csv") else f"![]({file})",
+                f"*{_plain(entry['caption'])}*",
+            ]
     write_bytes(out / "README.md", "\n\n".join(parts).encode() + b"\n")

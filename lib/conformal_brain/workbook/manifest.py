@@ -14,7 +14,9 @@ from ..io.files import reading
 
 MANIFEST = "report.json"
 VERSION = 1
-_PACKAGES = "conformal-brain numpy scipy numba cvxopt libigl ducc0 scikit-image nibabel nilearn matplotlib k3d papermill"
+_PACKAGES = (
+    "conformal-brain numpy scipy numba cvxopt libigl ducc0 scikit-image nibabel nilearn matplotlib k3d papermill"
+)
 
 
 def read_manifest(folder: Path) -> dict[str, Any]:
@@ -37,7 +39,10 @@ def digest(files: Iterable[Path]) -> str:
 def environment() -> dict[str, Any]:
     """Versions, and hashes of the library and of the built-in data."""
     return {
-        "versions": {"python": platform.python_version(), **{name: metadata.version(name) for name in _PACKAGES.split()}},
+        "versions": {
+            "python": platform.python_version(),
+            **{name: metadata.version(name) for name in _PACKAGES.split()},
+        },
         "library": digest(Path(__file__).resolve().parents[1].rglob("*.py")),
         "built-in data": digest(bundled("data").glob("*.npz")),
     }
@@ -46,12 +51,18 @@ def environment() -> dict[str, Any]:
 def input_paths(parameters: dict[str, Any]) -> dict[str, Path]:
     """The parameters that name a file or a folder."""
     texts = {name: value for name, value in parameters.items() if isinstance(value, str) and 0 < len(value) < 1000}
-    return {name: path.resolve() for name, value in texts.items() if name != "out" and (path := Path(value).expanduser()).exists()}
+    return {
+        name: path.resolve()
+        for name, value in texts.items()
+        if name != "out" and (path := Path(value).expanduser()).exists()
+    }
 
 
 def input_hashes(parameters: dict[str, Any]) -> dict[str, str]:
     """A hash of each input; of a folder, that of the files in it and in any SUBJECT/surf."""
     return {
-        name: digest([path] if path.is_file() else (f for f in (*path.glob("*"), *path.glob("*/surf/*")) if f.is_file()))
+        name: digest(
+            [path] if path.is_file() else (f for f in (*path.glob("*"), *path.glob("*/surf/*")) if f.is_file())
+        )
         for name, path in input_paths(parameters).items()
     }

@@ -70,7 +70,13 @@ class Report:
         self._entry(f"{name}.csv", csv_bytes([list(frame.columns), *cells]), caption)
 
     def _row(self, item: str, paper: str, ours: str, data: str, verdict: str, reason: str = "") -> None:
-        self._manifest["ledger"][item] = {"paper": paper, "ours": ours, "data": data, "verdict": verdict, "reason": reason}
+        self._manifest["ledger"][item] = {
+            "paper": paper,
+            "ours": ours,
+            "data": data,
+            "verdict": verdict,
+            "reason": reason,
+        }
         self._write()
         if verdict != "illustration":
             print(f"{item}: {verdict}. Paper: {paper}. Ours: {ours}. {reason}")

@@ -101,8 +101,12 @@ def _entries(folder: Path, manifest: dict[str, Any], files: dict[str, bytes]) ->
 def write_site(out: Path, reports: Reports) -> None:
     files = {MARKER: b"", "style.css": (HtmlFormatter().get_style_defs(".highlight") + _STYLE).encode()}
     for name, manifest in reports.items():
-        parts = list(_notebook(out / name, files) if (out / name / EXECUTED).exists() else _entries(out / name, manifest, files))
-        page = _PAGES.get_template("chapter").render(title=manifest["title"], reports=reports, parts=parts, run=manifest)
+        parts = list(
+            _notebook(out / name, files) if (out / name / EXECUTED).exists() else _entries(out / name, manifest, files)
+        )
+        page = _PAGES.get_template("chapter").render(
+            title=manifest["title"], reports=reports, parts=parts, run=manifest
+        )
         files[f"{name}.html"] = page.encode()
     ledger = {name: ledger_rows(manifest) for name, manifest in reports.items()}
     index = _PAGES.get_template("index")

@@ -23,7 +23,12 @@ def merit_plots(table: pd.DataFrame, varied: list[str], merits: list[str]) -> Fi
         for setting, part in table.groupby(others) if others else [((), table)]:
             part = part.sort_values(across)
             label = ", ".join(f"{name} = {_literal(value)}" for name, value in zip(others, setting))
-            ax.plot(part[across] if numeric else part[across].map(_literal), part[merit], "o-" if numeric else "o", label=label)
+            ax.plot(
+                part[across] if numeric else part[across].map(_literal),
+                part[merit],
+                "o-" if numeric else "o",
+                label=label,
+            )
         ax.set(xlabel=across, ylabel=merit)
         if numeric and table[across].max() > 10 * table[across].min() > 0:
             ax.set_xscale("log")

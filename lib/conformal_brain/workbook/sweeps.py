@@ -37,7 +37,9 @@ def read_sweep(path: PathLike) -> dict[str, Any]:
         except yaml.YAMLError as error:
             raise FileFormatError(f"it is no valid YAML: {' '.join(str(error).split())}") from error
         if not isinstance(plan, dict) or "chapter" not in plan or not isinstance(plan.get("parameters"), dict):
-            raise FileFormatError("it needs `chapter: 06` and, under `parameters:`, lines like `length_weight: [1, 2]`.")
+            raise FileFormatError(
+                "it needs `chapter: 06` and, under `parameters:`, lines like `length_weight: [1, 2]`."
+            )
         for key in plan:
             require_choice("key", key, ("version", "chapter", "parameters", "quick"))
         if int(plan.get("version", VERSION)) > VERSION:
@@ -50,7 +52,9 @@ def read_sweep(path: PathLike) -> dict[str, Any]:
 def _run(chapter: Chapter, parameters: dict[str, Any], library: str, inputs: dict[str, str]) -> dict[str, bytes]:
     """One run, perhaps on another machine, which must have the same code and inputs."""
     if environment()["library"] != library or input_hashes(parameters) != inputs:
-        raise ConformalBrainError("The worker has other library code or input files than the sweep began with. Align them.")
+        raise ConformalBrainError(
+            "The worker has other library code or input files than the sweep began with. Align them."
+        )
     return run_chapter(chapter, parameters)
 
 
@@ -70,7 +74,9 @@ def sweep(
     notebook, library and package versions are all the same.
     """
     (book,) = find_chapters([chapter])
-    grid = {name: [v] if isinstance(v, str) or not hasattr(v, "__iter__") else list(v) for name, v in parameters.items()}
+    grid = {
+        name: [v] if isinstance(v, str) or not hasattr(v, "__iter__") else list(v) for name, v in parameters.items()
+    }
     if not grid or not all(grid.values()):
         raise ConformalBrainError(f"Give one or more values for some of: {', '.join(book.settable)}.")
     base = {"quick": quick} if "quick" in book.settable else {}
@@ -97,13 +103,17 @@ def sweep(
     varied = [name for name in grid if len(grid[name]) > 1] or list(grid)
     for key, run in zip(keys, runs):
         manifest = {} if key in errors else read_manifest(folder / "runs" / key)
-        merits = {f"{name}_result" if name in grid else name: value for name, value in manifest.get("merits", {}).items()}
+        merits = {
+            f"{name}_result" if name in grid else name: value for name, value in manifest.get("merits", {}).items()
+        }
         rows.append({**{name: run[name] for name in grid}, **merits, "run": key, "error": errors.get(key, "")})
         cover = folder / "runs" / key / manifest["cover"] if "cover" in manifest else None
         covers.append((", ".join(f"{name} = {Path(str(run[name])).name}" for name in varied), cover, key in errors))
     table = pd.DataFrame(rows)
     table = table[[*(name for name in table if name not in ("run", "error")), "run", "error"]]
-    write_bytes(folder / "results.csv", csv_bytes([list(table), *table.astype(object).fillna("").itertuples(index=False)]))
+    write_bytes(
+        folder / "results.csv", csv_bytes([list(table), *table.astype(object).fillna("").itertuples(index=False)])
+    )
     write_bytes(folder / "plots.png", png_bytes(merit_plots(table, varied, list(table)[len(grid) : -2])))
     write_bytes(folder / "contact_sheet.png", png_bytes(contact_sheet(covers)))
     if errors:
