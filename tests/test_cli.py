@@ -1,0 +1,96 @@
+import nibabel as nib
+import numpy as np
+import pytest
+from PIL import Image
+
+import conformal_brain as cb
+from conformal_brain.cli.main import main
+
+COMMANDS = "reproduce sweep init check repair surface sphere segment sulci register average view".split()
+
+
+@pytest.fixture
+def run(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+
+    def call(line, code=0):
+        assert main(line.split()) == code
+        return capsys.readouterr()
+
+    return call
+
+
+@pytest.mark.parametrize("command", COMMANDS)
+def test_help_has_an_example(command, capsys):
+    with pytest.raises(SystemExit):
+        main([command, "--help"])
+    assert f"examples:\n  conformal-brain {command}" in capsys.readouterr().out
+
+
+def test_check_repair_sphere(run, bumpy):
+    cb.write_mesh("bad.obj", cb.Mesh(bumpy.vertices, np.r_[bumpy.faces[2:], bumpy.faces[5:6]]))
+    assert "non-manifold edges" in run("check bad.obj --picture check.png", 1).out
+    refusal = run("sphere bad.obj a.gii", 1).err
+    assert refusal.count("\n") == 1 and "conformal-brain repair" in refusal
+    assert "filled" in run("repair bad.obj good.gii --map map.csv").out
+    assert "folds 0" in run("sphere good.gii lh.sphere --picture sphere.png").out
+    assert np.linalg.norm(cb.read_mesh("lh.sphere").vertices, axis=1) == pytest.approx(100)
+    assert (
+        len(cb.read_vertex_data("map.csv")) == len(cb.read_mesh("good.gii").vertices)
+        and Image.open("sphere.png").width > 500
+    )
+
+
+def test_an_input_is_never_overwritten(run, bumpy, tmp_path):
+    cb.write_mesh("a.gii", bumpy)
+    (tmp_path / "link.gii").symlink_to("a.gii")
+    before = (tmp_path / "a.gii").read_bytes()
+    for line in (
+        "sphere a.gii ./a.gii",
+        "repair a.gii link.gii",
+        "sulci a.gii a.gii",
+        "repair a.gii b.gii --map a.gii",
+    ):
+        assert "is an input" in run(line, 1).err
+    assert (tmp_path / "a.gii").read_bytes() == before and "no such file" in run("check nothing.gii", 1).err
+
+
+def test_surface_and_segment(run):
+    radius = np.linalg.norm((np.moveaxis(np.indices((20, 50, 20)), 0, -1) - (10, 25, 10)) / (7, 22, 6), axis=-1)
+    nib.save(nib.Nifti1Image(17 * (radius < 1).astype("i2"), np.eye(4)), "labels.nii.gz")
+    assert "genus 0" in run("surface labels.nii.gz a.ply --labels 17").out
+    assert "0 zero points, 1 patches" in run("segment a.ply out --open ends --picture a.png").out
+    assert not cb.read_mesh("out/patch_0.flat.surf.gii").vertices[:, 2].any()
+
+
+def test_sulci_register_average(run):
+    for name, donor, side in (
+        ("a.lh.gii", "10021", "left"),
+        ("b.lh.gii", "15697", "left"),
+        ("c.rh.gii", "15496", "right"),
+    ):
+        cb.write_mesh(f"cohort/{name}", cb.mesh.decimate(cb.datasets.cortex(donor, side), 8000))
+    assert "confidence" in run("sulci cohort/a.lh.gii a.csv --picture a.png").out
+    curves = cb.read_landmarks("a.csv")
+    cb.write_landmarks("cuts.csv", {name: curves[name] for name in ("central", "cingulate", "superior_temporal")})
+    assert "1 zero points" in run("segment cohort/a.lh.gii patches --cuts cuts.csv").out
+    cb.write_vertex_data("ids.label.gii", np.arange(8000))
+    run(
+        "register cohort/a.lh.gii cohort/a.lh.gii same --method landmarks --landmarks a.csv a.csv --carry ids.label.gii"
+    )
+    assert np.mean(cb.read_vertex_data("same/carried.gii") == np.arange(8000)) > 0.99
+    assert "3 subjects, 0 failed" in run("average cohort mean --jobs 1 --picture mean.png").out
+    assert len(cb.read_vertex_data("mean/variability.shape.gii")) == len(cb.read_mesh("mean/average.surf.gii").vertices)
+
+
+def test_view_draws_or_says_what_is_missing(bumpy, tmp_path, capsys):
+    cb.write_mesh(tmp_path / "a.gii", bumpy)
+    if main(["view", str(tmp_path / "a.gii"), "--checkerboard", "--directions", "--picture", str(tmp_path / "a.png")]):
+        assert "polyscope" in capsys.readouterr().err
+    else:
+        assert np.asarray(Image.open(tmp_path / "a.png")).std() > 10
+
+
+def test_init_gives_a_copy_once(run, tmp_path):
+    run("init mine")
+    assert len(list(tmp_path.glob("mine/notebooks/*.ipynb"))) == 10 and "already exists" in run("init mine", 1).err

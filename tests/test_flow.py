@@ -1,0 +1,185 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import conformal_brain as cb
+
+D = cb.datasets
+
+
+def assert_tiled(flow, error=7):
+    """The patches are disks that tile the surface, fill their rectangles and keep angles."""
+    assert sum(patch.mesh.area for patch in flow.patches) == pytest.approx(flow.mesh.area, rel=1e-9)
+    assert flow.graph.orders.sum() == -flow.mesh.topology.euler_number and flow.folded_area < 1e-3
+    total = 0
+    for patch in flow.patches:
+        a, b, c = patch.uv[patch.mesh.faces.T] @ (1, 1j)
+        assert patch.mesh.topology.euler_number == 1
+        assert ((b - a).conj() * (c - a)).imag.sum() / 2 == pytest.approx(patch.size.prod(), rel=1e-6)
+        assert np.allclose(patch.source.points, patch.mesh.vertices)
+        total += patch.mesh.face_areas @ np.abs(cb.mesh.distortion(patch.mesh, patch.uv).angles).mean(1)
+    assert total / flow.mesh.area < error
+
+
+def jittered(mesh, seed, amount=0.12):
+    return mesh.moved(
+        mesh.vertices + np.random.default_rng(seed).normal(0, amount * mesh.edge_lengths.mean(), mesh.vertices.shape)
+    )
+
+
+@pytest.mark.parametrize(
+    ("make", "modulus"),
+    [(lambda n: D.annulus(0.4, n), np.log(2.5) / (2 * np.pi)), (lambda n: D.torus(2, 1, 2 * n), 3**-0.5)],
+)
+def test_moduli_converge_at_second_order(make, modulus):
+    errors = []
+    for n in (8, 16, 32):
+        flow = cb.flow_segmentation(make(n))
+        errors.append(abs(flow.patches[0].size.min() / flow.patches[0].size.max() - modulus))
+    assert errors[2] < errors[1] / 3.5 < errors[0] / 3.5**2 and len(flow.patches) == 1
+    assert_tiled(flow, 2)
+
+
+@pytest.mark.parametrize("make", [lambda n: jittered(D.pretzel(3, n), 0, 0.02), lambda n: D.plate(spacing=0.5 / n)])
+def test_the_period_matrix_is_symmetric_with_positive_imaginary_part(make):
+    structure = cb.flow.conformal_structure(make(14))
+    periods = structure.period_matrix
+    assert (
+        np.abs(periods - periods.T).max() < 0.01 * np.abs(periods).max() and np.linalg.eigvalsh(periods.imag).min() > 0
+    )
+    assert np.abs(np.linalg.eigvals(structure.star)) == pytest.approx(1, abs=0.02)
+
+
+@pytest.mark.parametrize("holes", [0, 1, 2, 3])
+@pytest.mark.parametrize("genus", [1, 2, 3, 4, 5])
+def test_zeros_are_as_many_as_the_topology_demands(genus, holes):
+    mesh = D.pretzel(genus, 8)
+    centres = cb.mesh.closest_points(
+        mesh, [[-genus - 0.4, 0, 0], [genus + 0.4, 0.1, 0], [genus - 1, 1.4, 0]]
+    ).nearest_vertices
+    flow = cb.flow_segmentation(jittered(cb.flow.punch(mesh, centres[:holes], 0.25) if holes else mesh, genus + holes))
+    assert flow.graph.orders.sum() == 2 * genus - 2 + holes
+    assert holes == 1 or len(flow.zeros) == 2 * genus - 2 + holes  # a single hole always carries half zeros
+    assert_tiled(flow, 10)
+
+
+@pytest.mark.parametrize(("genus", "cylinders"), [(2, 2), (3, 4)])
+def test_trajectories_join_the_zeros_of_a_symmetric_shape(genus, cylinders):
+    flow = cb.flow_segmentation(D.pretzel(genus, 12))
+    assert [patch.periodic[0] for patch in flow.patches] == [True] * cylinders
+    assert any(arc.start != arc.end and arc.start[0] == arc.end[0] == "zero" for arc in flow.graph.arcs)
+    assert_tiled(flow)
+
+
+def test_trajectories_may_run_along_edges_and_through_vertices():
+    sheet = D.sheet((5, 3), (20, 12))
+    x, y, _ = sheet.vertices[sheet.faces].mean(1).T
+    flow = cb.flow_segmentation(sheet.submesh((np.abs(y - 1.5) > 0.5) | (np.abs(np.abs(x - 2.5) - 1) > 0.5))[0], [0, 1])
+    assert_tiled(flow)
+    ring = D.annulus()
+    flow = cb.flow_segmentation(ring, seam=cb.mesh.at_vertices(ring, [200]))
+    assert np.ptp(np.angle(flow.graph.arcs[0].curve.points @ (1, 1j, 0))) < 0.02
+    assert_tiled(flow)
+
+
+@given(st.tuples(*[st.integers(-4, 4)] * 4).filter(any))
+def test_any_pressures_on_a_plate_segment(weights):
+    assert_tiled(cb.flow_segmentation(D.plate(spacing=0.05), np.array(weights) / 4))
+
+
+def test_the_segmentation_ignores_pose_units_and_vertex_order(disguise):
+    mesh = jittered(D.pretzel(2, 10), 0, 0.02)
+    sizes = [
+        sorted(p.size.prod() for p in cb.flow_segmentation(m).patches)[-2:] for m in (mesh, disguise(mesh, 5, 1e-4)[0])
+    ]
+    assert sizes[0] == pytest.approx(sizes[1], rel=0.01)
+
+
+def test_a_rectangle_maps_to_itself_and_a_sector_to_its_logarithm():
+    sheet = D.sheet((2, 1), (10, 6))
+    (patch,) = cb.flow_segmentation(sheet, corners=[0, 70, 76, 6]).patches
+    assert np.allclose(patch.uv, sheet.vertices[:, :2] / 2)
+    sheet = D.sheet((1, 1.5), (30, 30))
+    (patch,) = cb.flow_segmentation(sheet.moved(np.exp(sheet.vertices @ (1, 1j, 0))), corners=[0, 930, 960, 30]).patches
+    assert np.allclose(patch.uv, sheet.vertices[:, :2], atol=5e-3)
+
+
+def test_the_net_of_an_annulus_is_rays_and_circles():
+    ring = D.annulus(0.4, 24)
+    form, point = cb.flow.conformal_structure(ring).canonical(), cb.mesh.closest_points(ring, [0.5, 0.31, 0])
+    assert form.trajectory(point).length == pytest.approx(0.6, rel=0.01)
+    assert form.trajectory(point, "vertical").length == pytest.approx(2 * np.pi * np.hypot(0.5, 0.31), rel=0.01)
+    exact = np.hypot(*ring.vertices[:, :2].T) * np.log(2.5)
+    assert np.sqrt(form.conformal_factor) == pytest.approx(exact, rel=0.04) and form.stretch == pytest.approx(
+        exact, rel=0.04
+    )
+
+
+def test_clustering_finds_the_zeros_of_a_smooth_shape_and_the_uniform_form_is_no_worse():
+    structure = cb.flow.conformal_structure(D.pretzel(2, 12))
+    flow, clustered = cb.flow_segmentation(structure.mesh), cb.flow.clustered_zeros(structure.canonical(), 0.02)
+    assert np.linalg.norm(flow.zeros[:, None] - clustered.points, axis=2).min(1).max() < 0.5
+    plate = cb.flow.conformal_structure(D.plate(spacing=0.05))
+    assert plate.most_uniform().unevenness < plate.canonical().unevenness
+
+
+def test_what_cannot_be_segmented_is_explained(bumpy):
+    with pytest.raises(cb.MeshError, match="genus 0.*cb.cut"):
+        cb.flow_segmentation(bumpy)
+    with pytest.raises(cb.MeshError, match="four corners"):
+        cb.flow_segmentation(D.sheet())
+    for mesh, weights in ((D.torus(), [1, 2**0.5]), (D.pretzel(2, 7), [1, 2**0.5, 3**0.5, 0])):
+        with pytest.raises(cb.ConformalBrainError, match="neither closes"):
+            cb.flow_segmentation(mesh, weights)
+
+
+@pytest.mark.parametrize("side", ["left", "right"])
+@pytest.mark.parametrize("donor", D.DONORS)
+def test_every_hippocampus_is_one_rectangle_with_its_seam_below(donor, side):
+    tube = cb.flow.open_ends(D.hippocampus(donor, side))
+    flow = cb.flow_segmentation(tube, seam=cb.flow.seam_point(tube))
+    assert len(flow.patches) == 1 and flow.graph.arcs[0].curve.sample(tube.vertex_normals)[:, 2].mean() < 0
+    assert np.diff([tube.vertices[loop, 1].mean() for loop in tube.topology.boundaries]) < 0
+    assert_tiled(flow)
+
+
+def assert_homeomorphism(match):
+    source, target = match.source.mesh, match.target.mesh
+    centres = cb.mesh.SurfacePoints(source, np.arange(len(source.faces)), np.full((len(source.faces), 3), 1 / 3))
+    assert (
+        np.quantile(np.linalg.norm(match.inverse()(match(centres)).points - centres.points, axis=1), 0.9)
+        < source.edge_lengths.mean() / 3
+    )
+    image = source.moved(match.pull(target.vertices))
+    assert np.quantile(image.edge_lengths, 0.999) < 25 * target.edge_lengths.mean()  # no tear along a cut
+    for own, other in zip(source.topology.boundaries, target.topology.boundaries):
+        assert np.allclose(match.pull(np.isin(np.arange(len(target.vertices)), other) * 1.0)[own], 1, atol=1e-4)
+
+
+def test_the_ventricles_segment_and_match():
+    match = cb.flow.match_cut_surfaces(
+        *(cb.cut(m, cb.flow.horn_cuts(m).values()) for m in map(D.ventricles, ("template", "S1")))
+    )
+    for flow in (match.source, match.target):
+        assert (len(flow.zeros), len(flow.patches)) == (3, 6)
+        assert_tiled(flow)
+    assert_homeomorphism(match)
+
+
+def test_matching_recovers_a_conformal_map():
+    plate = D.plate(spacing=0.03)
+    z = plate.vertices @ (1, 1j, 0)
+    other = plate.moved((z - 0.3) / (1 - 0.3 * z))
+    match = cb.flow.match_cut_surfaces(plate, other)
+    assert np.linalg.norm(match.pull(other.vertices) - other.vertices, axis=1).mean() < 0.005
+    assert_homeomorphism(match)
+
+
+def test_cylinders_match_and_unlike_graphs_are_told():
+    eight = D.pretzel(2, 10)
+    flow = cb.flow_segmentation(eight)
+    match = cb.flow.match(flow, cb.flow_segmentation(eight.moved(eight.vertices * (1.1, 1, 1))))
+    assert np.linalg.norm(match.pull(eight.vertices) - eight.vertices, axis=1).mean() < 0.1
+    with pytest.raises(cb.flow.GraphsDiffer, match="2 zeros.*0 zeros"):
+        cb.flow.match(flow, cb.flow_segmentation(D.annulus()))

@@ -1,0 +1,84 @@
+"""The shape of the project: layers, public names, the manual's examples and the wheel."""
+
+import ast
+import os
+import re
+import shlex
+import subprocess
+import sys
+import zipfile
+from pathlib import Path
+
+import pytest
+
+import conformal_brain as cb
+from conformal_brain.cli.main import parser
+
+ROOT = Path(__file__).parents[1]
+LIBRARY = ROOT / "lib" / "conformal_brain"
+LAYERS = [
+    "mesh",
+    "sphere flow volume",
+    "pde",
+    "sulci",
+    "registration",
+    "io",
+    "datasets",
+    "api",
+    "viz",
+    "workbook",
+    "cli",
+]
+RANK = {name: rank for rank, names in enumerate(LAYERS, 1) for name in names.split()}
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def test_imports_point_one_way():
+    for file in LIBRARY.rglob("*.py"):
+        parts = file.relative_to(LIBRARY).with_suffix("").parts
+        for node in ast.walk(ast.parse(file.read_text("utf-8"))):
+            if isinstance(node, ast.ImportFrom) and node.level == len(parts) and node.module:
+                target = node.module.split(".")[0]
+                assert target == parts[0] or target not in RANK or RANK[target] < RANK.get(parts[0], 0), (
+                    f"{file}: {target}"
+                )
+
+
+def test_importing_the_package_loads_nothing_heavy():
+    code = "import sys, conformal_brain; print(sorted({'numpy', 'scipy', 'numba', 'matplotlib'} & set(sys.modules)))"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "[]"
+
+
+def test_every_public_name_exists_and_is_in_the_manual():
+    manual = (ROOT / "docs" / "library.md").read_text("utf-8")
+    for package in (cb, *(getattr(cb, name) for name in cb.__all__ if (LIBRARY / name).is_dir())):
+        for name in package.__all__:
+            assert getattr(package, name).__doc__ and re.search(rf"`(cb\.)?{name}\b", manual), name
+
+
+@pytest.mark.filterwarnings("ignore::conformal_brain.ConformalBrainWarning")
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_the_manuals_examples_run_and_its_links_lead_somewhere(page, tmp_path, monkeypatch):
+    text, names = page.read_text("utf-8"), {}
+    monkeypatch.chdir(tmp_path)
+    for code in re.findall(r"```python\n(.*?)```", text, re.S):
+        exec(code, names)
+    for line in re.findall(r"^conformal-brain (.*)", text, re.M):
+        assert parser().parse_args(shlex.split(line, comments=True)).command
+    for link in re.findall(r"\]\(([^)#:]+)(?:#[^)]*)?\)", text):
+        assert (page.parent / link).exists(), link
+
+
+def test_the_wheel_carries_the_notebooks_and_the_data(tmp_path):
+    subprocess.run([sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", tmp_path], cwd=ROOT, check=True)
+    zipfile.ZipFile(next(tmp_path.glob("*.whl"))).extractall(tmp_path / "site")
+    code = (
+        "import conformal_brain as cb; from conformal_brain.workbook.chapters import find_chapters;"
+        "print('site' in cb.__file__, len(find_chapters()), len(cb.datasets.cortex().vertices))"
+    )
+    elsewhere = os.environ | {"PYTHONPATH": str(tmp_path / "site")}
+    assert subprocess.check_output([sys.executable, "-c", code], cwd=tmp_path, env=elsewhere, text=True).split() == [
+        "True",
+        "10",
+        "40000",
+    ]
