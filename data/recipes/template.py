@@ -20,9 +20,9 @@ DOWN, BACK = 2, 1  # the axis along which a curve runs from high to low
 MIDDLE_FRONTAL = "caudalmiddlefrontal rostralmiddlefrontal"
 # The regions on its two sides, its direction, and the part of the border that follows the sulcus.
 SULCI = {
-    "central": ("precentral", "postcentral", DOWN, 0.05, 0.93),
-    "precentral": ("precentral", "superiorfrontal caudalmiddlefrontal parsopercularis", DOWN, 0.1, 0.85),
-    "postcentral": ("postcentral", "superiorparietal supramarginal", DOWN, 0.06, 0.75),
+    "central": ("precentral", "postcentral", DOWN, 0.07, 0.86),
+    "precentral": ("precentral", "superiorfrontal caudalmiddlefrontal parsopercularis", DOWN, 0.1, 0.8),
+    "postcentral": ("postcentral", "superiorparietal supramarginal", DOWN, 0.2, 0.75),
     "superior_frontal": ("superiorfrontal", MIDDLE_FRONTAL, BACK, 0.35, 0.97),
     "inferior_frontal": (MIDDLE_FRONTAL, "parsopercularis parstriangularis", BACK, 0.25, 0.97),
     "superior_temporal": ("superiortemporal", "middletemporal bankssts", BACK, 0.1, 0.97),
@@ -58,8 +58,8 @@ def build(abagen: Path) -> tuple[Mesh, dict[str, Array]]:
         border = longest_path(mesh, a & b)
         border = border if mesh.vertices[border[0], axis] > mesh.vertices[border[-1], axis] else border[::-1]
         ends = border[(np.array([first, last]) * len(border)).astype(int)]
-        start, end = ((tracer.concavity - 0.002 * edge_distances(mesh, v) ** 2).argmax() for v in ends)
-        curve = tracer.trace(start, end, cost=1 + (edge_distances(mesh, border) / 8) ** 2)
+        start, end = ((tracer.concavity + 5 * depth - 0.001 * edge_distances(mesh, v) ** 2).argmax() for v in ends)
+        curve = tracer.trace(start, end, cost=np.exp(-30 * depth) * (1 + (edge_distances(mesh, border) / 12) ** 2))
         deep = np.flatnonzero((curve.sample(depth) > 0) & (curve.sample(tracer.concavity) > 0.05))
         arrays[name] = curve[deep[0] : deep[-1]].sample(mapping.points).astype(np.float32)
     return coarse.moved(mesh.vertices[: len(coarse.vertices)]), arrays

@@ -87,11 +87,11 @@ class Hemisphere:
             ends = list(anchors(mesh, region, self._umbilics))
             ends.sort(key=lambda v: np.linalg.norm(mesh.vertices[expected] - mesh.vertices[v], axis=1).argmin())
         else:
-            reach = (edge_distances(mesh, end, limit=8 * scale) / scale for end in expected[[0, -1]])
-            ends = [int((tracer.concavity - 0.005 * distance**2).argmax()) for distance in reach]
+            reach = (edge_distances(mesh, end, limit=15 * scale) / scale for end in expected[[0, -1]])
+            ends = [int((tracer.concavity + 0.15 * self.depth - 0.003 * distance**2).argmax()) for distance in reach]
         if ends[0] == ends[1]:
             return None
-        sulcus = tracer.trace(ends[0], ends[1], method, cost=1 + (offset / 5) ** 2)
+        sulcus = tracer.trace(ends[0], ends[1], method, cost=np.exp(-self.depth) * (1 + (offset / 8) ** 2))
         nearness = np.exp(-((sulcus.sample(offset).mean() / 10) ** 2))
         return replace(sulcus, confidence=float(sulcus.confidence * nearness * self.trust))
 

@@ -1,0 +1,163 @@
+"""What the benchmark times. Each stage prepares its input and returns the work, which returns a figure of accuracy."""
+
+import warnings
+from collections.abc import Callable
+
+import numpy as np
+
+import conformal_brain as cb
+from conformal_brain._base import Array
+from conformal_brain.mesh.core import Mesh
+from conformal_brain.mesh.solver import Cholesky
+
+Work = Callable[[], Callable[[], str]]
+"""Does the timed work, and returns a function that measures the result afterwards."""
+
+
+def cortex(vertices: int) -> Mesh:
+    """S1's white surface, decimated or subdivided to so many vertices."""
+    mesh = cb.datasets.s1()
+    if vertices <= len(mesh.vertices):
+        return cb.mesh.decimate(mesh, vertices)
+    return cb.mesh.smooth(cb.mesh.subdivide(cb.mesh.decimate(mesh, vertices // 16), 2), 3)
+
+
+def _fresh(mesh: Mesh) -> Mesh:
+    """A copy that has computed nothing yet."""
+    return Mesh(mesh.vertices, mesh.faces)
+
+
+def _quality(mesh: Mesh, points: Array) -> str:
+    measured = cb.mesh.distortion(mesh, points)
+    return f"{measured.angle_error:.3f}°, {measured.folds} folds"
+
+
+def _sphere(compute: Callable[[Mesh], Array]) -> Callable[[Mesh], Work]:
+    def stage(mesh: Mesh) -> Work:
+        def work() -> Callable[[], str]:
+            points = compute(_fresh(mesh))
+            return lambda: _quality(mesh, points)
+
+        return work
+
+    return stage
+
+
+def _lapy(mesh: Mesh) -> Array:
+    import lapy
+    from lapy.conformal import spherical_conformal_map
+
+    return spherical_conformal_map(lapy.TriaMesh(mesh.vertices.copy(), mesh.faces.copy()), use_cholmod=True)
+
+
+def _timed(call: Callable[[], object], judge: Callable[..., str]) -> Work:
+    def work() -> Callable[[], str]:
+        result = call()
+        return lambda: judge(result)
+
+    return work
+
+
+def _settled(run: object) -> str:
+    return f"{len(run.energies) - 1:,} steps, {'' if run.converged else 'not '}settled"  # type: ignore[attr-defined]
+
+
+def factorisation(mesh: Mesh) -> Work:
+    matrix = cb.mesh.laplacian(mesh)
+    return _timed(lambda: Cholesky(matrix, np.array([0])), lambda _: "")
+
+
+def published_sphere(mesh: Mesh) -> Work:
+    return _timed(lambda: cb.sphere.harmonic_descent(mesh), lambda run: f"{_quality(mesh, run.points)}, {_settled(run)}")
+
+
+def harmonics(mesh: Mesh) -> Work:
+    mapping = cb.spherical_map(mesh)
+    return _timed(
+        lambda: cb.sphere.spectrum(mapping, 256)(mapping.points),
+        lambda points: f"median error {np.median(np.linalg.norm(points - mesh.vertices, axis=1)):.3f} mm",
+    )
+
+
+def _drawn_ends(mesh: Mesh) -> list[Array]:
+    return [cb.mesh.closest_points(mesh, curve.points[[0, -1]]).nearest_vertices for curve in cb.datasets.s1_sulci().values()]
+
+
+def flow(mesh: Mesh) -> Work:
+    opened = cb.cut(mesh, _drawn_ends(mesh))
+    return _timed(
+        lambda: cb.flow_segmentation(_fresh(opened)),
+        lambda found: f"{len(found.zeros)} zeros, {found.folded_area:.0e} of the area folded",
+    )
+
+
+def chan_vese(mesh: Mesh) -> Work:
+    values = cb.mesh.mean_curvature(mesh, 1.5).clip(-0.3, 0.3)
+    return _timed(lambda: cb.chan_vese(_fresh(mesh), values), _settled)
+
+
+def published_chan_vese(mesh: Mesh) -> Work:
+    tube = cb.flow.open_ends(mesh, 22)
+    grid = cb.pde.ConformalGrid.on_patch(cb.flow_segmentation(tube).patches[0], len(mesh.vertices))
+    values = grid.sample(cb.mesh.mean_curvature(tube, 1.5).clip(-0.3, 0.3))
+    return _timed(lambda: cb.sulci.chan_vese_on_grid(grid, values), _settled)
+
+
+def sulci(mesh: Mesh) -> Work:
+    drawn = cb.datasets.s1_sulci()["central"].points
+    return _timed(
+        lambda: cb.find_sulci(_fresh(mesh)),
+        lambda found: f"{len(found)} found; central {cb.mesh.curve_distance(found['central'].points, drawn):.1f} mm from drawn",
+    )
+
+
+def registration(mesh: Mesh) -> Work:
+    warped = mesh.moved(mesh.vertices + 7 * np.sin(mesh.vertices[:, [1, 2, 1]] / 22))
+    return _timed(
+        lambda: cb.register(_fresh(warped), _fresh(mesh)),
+        lambda match: f"known warp undone to {np.linalg.norm(match.carry(mesh.vertices) - mesh.vertices, axis=1).mean():.2f} mm",
+    )
+
+
+def published_landmarks(mesh: Mesh) -> Work:
+    mapping = cb.spherical_map(mesh)
+    points = np.vstack(list(cb.registration.on_sphere(mapping, cb.datasets.s1_sulci()).values()))
+    targets = points + 0.1 * np.sin(4 * points[:, ::-1])
+    targets /= np.linalg.norm(targets, axis=1, keepdims=True)
+    weights = np.full(len(points), 1 / 32)
+    return _timed(lambda: cb.registration.landmark_descent(mapping, points, targets, weights), _settled)
+
+
+def extraction(mesh: Mesh) -> Work:
+    """A synthetic wavy ball, in as many voxels as give about this mesh's number of vertices."""
+    radius = np.sqrt(len(mesh.vertices) / 21)
+    x, y, z = (axis / radius for axis in np.ogrid[(slice(-1.2 * radius, 1.2 * radius),) * 3])
+    mask = np.sqrt(x**2 + y**2 + z**2) < 1 + 0.15 * np.sin(9 * x) * np.sin(9 * y) * np.sin(9 * z)
+    mask[len(mask) // 2, len(mask) // 2] = False  # a tunnel, so that there is a handle to remove
+    return _timed(
+        lambda: cb.extract_surface(cb.volume.Volume(mask, np.eye(4))),
+        lambda found: f"{len(found.vertices):,} vertices, volume x{found.volume / mask.sum():.4f}",
+    )
+
+
+def drawing(mesh: Mesh) -> Work:
+    return _timed(lambda: cb.viz.render(cb.viz.Scene(_fresh(mesh), mesh.vertices[:, 1]), 1200), lambda _: "")
+
+
+warnings.simplefilter("ignore", cb.ConformalBrainWarning)  # each stage's accuracy tells whether it settled
+STAGES: dict[str, tuple[Callable[[Mesh], Work], float]] = {  # and the most vertices at which to run it
+    "spherical map": (_sphere(lambda mesh: cb.spherical_map(mesh).points), np.inf),
+    "Haker map": (_sphere(lambda mesh: cb.spherical_map(mesh, "haker").points), np.inf),
+    "bare factorisation": (factorisation, np.inf),
+    "LaPy": (_sphere(_lapy), np.inf),
+    "Gu-Yau as published": (published_sphere, 2e4),
+    "harmonics": (harmonics, np.inf),
+    "flow segmentation": (flow, np.inf),
+    "Chan-Vese": (chan_vese, np.inf),
+    "Chan-Vese as published": (published_chan_vese, 2e5),
+    "sulci": (sulci, np.inf),
+    "registration": (registration, np.inf),
+    "landmarks as published": (published_landmarks, 2e4),
+    "surface extraction": (extraction, np.inf),
+    "drawing": (drawing, np.inf),
+}
