@@ -75,8 +75,12 @@ def test_trajectories_join_the_zeros_of_a_symmetric_shape(genus, cylinders):
 def test_trajectories_may_run_along_edges_and_through_vertices():
     sheet = D.sheet((5, 3), (20, 12))
     x, y, _ = sheet.vertices[sheet.faces].mean(1).T
-    flow = cb.flow_segmentation(sheet.submesh((np.abs(y - 1.5) > 0.5) | (np.abs(np.abs(x - 2.5) - 1) > 0.5))[0], [0, 1])
-    assert_tiled(flow)
+    solid = (np.abs(y - 1.5) > 0.5) | (np.abs(np.abs(x - 2.5) - 1) > 0.5)
+    ears = sheet.topology.on_boundary[sheet.faces].all(1)
+    assert_tiled(cb.flow_segmentation(sheet.submesh(solid & ~ears)[0], [0, 1]))
+    with pytest.warns(cb.ConformalBrainWarning, match="folded"):  # u is constant on them, so they have no area
+        flow = cb.flow_segmentation(sheet.submesh(solid)[0], [0, 1])
+    assert flow.folded_area == pytest.approx(sheet.face_areas[ears].sum() / flow.mesh.area)
     ring = D.annulus()
     flow = cb.flow_segmentation(ring, seam=cb.mesh.at_vertices(ring, [200]))
     assert np.ptp(np.angle(flow.graph.arcs[0].curve.points @ (1, 1j, 0))) < 0.02
@@ -147,10 +151,8 @@ def test_every_hippocampus_is_one_rectangle_with_its_seam_below(donor, side):
 def assert_homeomorphism(match):
     source, target = match.source.mesh, match.target.mesh
     centres = cb.mesh.SurfacePoints(source, np.arange(len(source.faces)), np.full((len(source.faces), 3), 1 / 3))
-    assert (
-        np.quantile(np.linalg.norm(match.inverse()(match(centres)).points - centres.points, axis=1), 0.9)
-        < source.edge_lengths.mean() / 3
-    )
+    astray = np.linalg.norm(match.inverse()(match(centres)).points - centres.points, axis=1)
+    assert np.quantile(astray, 0.99) < source.edge_lengths.mean() / 100
     image = source.moved(match.pull(target.vertices))
     assert np.quantile(image.edge_lengths, 0.999) < 25 * target.edge_lengths.mean()  # no tear along a cut
     for own, other in zip(source.topology.boundaries, target.topology.boundaries):

@@ -47,7 +47,7 @@ def test_a_grid_on_a_meshed_torus_has_the_closed_form_factor():
 
 
 def test_diffusion_damps_a_harmonic_at_its_rate_and_keeps_heat():
-    grid = ConformalGrid.of_formula(lambda x, y: mercator(x - 4, y), (10, 2 * np.pi), (150, 48), (False, True))
+    grid = ConformalGrid.of_formula(lambda x, y: mercator(x - 6, y), (14, 2 * np.pi), (210, 48), (False, True))
     start = 1 + grid.positions[..., 2] + grid.positions[..., 0]
     end = cb.pde.diffuse(grid, start, 0.5, 20)[-1]
     assert np.abs(end - 1 - np.exp(-1) * (start - 1)).max() < 5e-3 and grid.integral(end) == pytest.approx(

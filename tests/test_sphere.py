@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy.spatial import ConvexHull
 from scipy.special import sph_harm_y
 
 import conformal_brain as cb
@@ -135,6 +136,22 @@ def test_no_triangle_folds_even_in_a_written_file(make, method, tmp_path):
     cb.write_sphere(tmp_path / "sphere.gii", mapping.mesh, mapping.points)
     written = cb.read_mesh(tmp_path / "sphere.gii")
     assert folds(written.vertices, written.faces) == 0 and 0.8 < written.area / (4e4 * np.pi) <= 1
+
+
+@pytest.mark.filterwarnings("ignore::conformal_brain.ConformalBrainWarning")
+@settings(max_examples=40)
+@given(st.integers(0, 10**6), st.booleans(), st.sampled_from(["gu_yau", "haker"]))
+def test_any_maze_or_polyhedron_covers_the_sphere_once(seed, maze, method):
+    rng = np.random.default_rng(seed)
+    if maze:
+        mesh = cb.extract_surface(cb.volume.Volume(rng.random((9, 9, 9)) < 0.55, np.eye(4)))
+    else:
+        corners = rng.normal(size=(rng.integers(4, 30), 3)) * (1, 3, 9)
+        mesh = cb.repair(cb.Mesh(corners, ConvexHull(corners).simplices)).mesh
+    mapping = cb.spherical_map(mesh, method)
+    assert folds(mapping.points.astype(np.float32).astype(float), mapping.mesh.faces) == 0
+    weights = np.linalg.solve(mapping.points[mapping.mesh.faces].mT, rng.normal(size=3))
+    assert (weights > 0).all(1).sum() == 1  # a ray from the centre meets one face
 
 
 def test_the_inverse_map_finds_each_point(cortex):

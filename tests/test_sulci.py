@@ -30,6 +30,7 @@ def test_both_forms_agree_on_the_cortex_and_need_the_conformal_factor(cortex):
     tube = cb.flow.open_ends(cortex, 22)
     values = cb.mesh.mean_curvature(cortex, 2.0).clip(-0.25, 0.25)[tube.metadata["source"]]
     grid = cb.pde.ConformalGrid.on_patch(cb.flow_segmentation(tube).patches[0], 100_000)
+    assert grid.integral(1.0) == pytest.approx(tube.area, rel=0.03)
     reference = grid.sample(cb.chan_vese(tube, values, 1.0).level_set) > 0
     right, wrong = (
         dice(cb.sulci.chan_vese_on_grid(grid, grid.sample(values), 1.0, use_factor=flag).inside, reference, grid.factor)

@@ -83,9 +83,9 @@ def test_a_sphere_shrinks_at_the_closed_form_rate(spacing):
 def test_the_level_set_finds_a_noisy_phantom_from_either_side(first, inflation):
     egg = np.linalg.norm((np.moveaxis(np.indices((48, 48, 48)), 0, -1) - 23.5) / (1, 1.2, 0.9), axis=-1)
     image = volume((egg < 13) + np.random.default_rng(1).normal(0, 0.2, egg.shape))
-    run = cb.volume.active_surface(
-        cb.volume.stopping_function(image, 1.5, 40), volume(RADIUS < first), inflation, duration=400
-    )
+    phi = cb.volume.stopping_function(image, 1.5, 40)
+    pushed = cb.volume.active_surface(phi, volume(RADIUS < first), inflation, duration=400)
+    run = cb.volume.active_surface(phi, pushed.psi, duration=400)
     found = (cb.volume.marching_cubes(run.mask).vertices - 23.5) / (1, 1.2, 0.9)
     assert run.converged and np.abs(np.linalg.norm(found, axis=1) - 13).max() < 1
 

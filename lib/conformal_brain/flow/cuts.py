@@ -29,10 +29,12 @@ def punch(mesh: Mesh, centres: ArrayLike, radius: float) -> Mesh:
     keep = outside[mesh.faces].all(1)
     while keep.any():
         rest, source = mesh.submesh(keep)
-        pinched = source[rest.topology.nonmanifold_vertices]
-        if not len(pinched):
+        pinched, rim = source[rest.topology.nonmanifold_vertices], source[rest.topology.on_boundary]
+        # A face with all its corners on a rim would have no area in the rectangle.
+        ears = np.isin(mesh.faces, rim[~mesh.topology.on_boundary[rim]]).all(1)
+        if not (unwanted := keep & (ears | np.isin(mesh.faces, pinched).any(1))).any():
             break
-        keep &= ~np.isin(mesh.faces, pinched).any(1)
+        keep &= ~unwanted
     if not keep.any() or len(rest.topology.boundaries) != len(ids) + len(mesh.topology.boundaries):
         raise MeshError(
             f"Holes of radius {radius:g} mm run into each other or split the surface. Choose another radius."

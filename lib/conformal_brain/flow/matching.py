@@ -34,15 +34,28 @@ class FlowMatch:
             self.target, self.source, *(tuple(np.argsort(ids).tolist()) for ids in (self.patches, self.arcs))
         )
 
-    def _along(self, patch: int, side: str, u: Array) -> Array:
-        """Where fractions of the width go, so that each arc of this side is stretched evenly onto its partner."""
+    def _knots(self, patch: int, side: str) -> Array:
+        """(2, k) where the arcs of one side start, as fractions of the width here and on the partner."""
         here, there = self.source.patches[patch], self.target.patches[self.patches[patch]]
         starts = {arc: at for at, arc in getattr(self.target.graph.faces[self.patches[patch]], side)}
         pairs = [(at, starts[self.arcs[arc]]) for at, arc in getattr(self.source.graph.faces[patch], side)]
         old, new = (np.array(pairs or [(0.0, 0.0)]) / (here.size[0], there.size[0])).T
-        new = new + (new < new[0])
-        turns = np.floor(u - old[0]) if here.periodic[0] else 0
-        return np.interp(u - turns, np.r_[old, old[0] + 1], np.r_[new, new[0] + 1]) + turns
+        return np.array([old, new + (new < new[0])])
+
+    def _stretched(self, patch: int, u: Array, v: Array) -> Array:
+        """Where fractions u of the width go, so that each arc is stretched evenly onto its partner.
+
+        The shifts of bottom and top are blended as functions of the place halfway, which the inverse match shares.
+        """
+        bottom, top = self._knots(patch, "bottom"), self._knots(patch, "top")
+        if self.source.patches[patch].periodic[0]:
+            top[1] -= np.round(np.mean(top[1] - top[0]) - np.mean(bottom[1] - bottom[0]))
+        halfway = u.copy()
+        for step in 0.5 ** np.arange(48):
+            low, high = (np.interp(halfway, (old + new) / 2, new - old, period=1) for old, new in (bottom, top))
+            shift = (1 - v) * low + v * high
+            halfway -= step * np.sign(halfway - shift / 2 - u)
+        return u + shift
 
     def __call__(self, points: SurfacePoints) -> SurfacePoints:
         """The points of the target that match points of the source."""
@@ -51,10 +64,7 @@ class FlowMatch:
         for k in np.unique(which):
             there = self.target.patches[self.patches[k]]
             u, v = (uv[which == k] / self.source.patches[k].size).T
-            bottom, top = self._along(k, "bottom", u), self._along(k, "top", u)
-            if there.periodic[0]:
-                top -= np.round(self._along(k, "top", np.zeros(1)) - self._along(k, "bottom", np.zeros(1)))
-            u = (1 - v) * bottom + v * top
+            u = self._stretched(k, u, v)
             found = there.locate(np.c_[u % 1 if there.periodic[0] else u, v] * there.size)
             faces[which == k], weights[which == k] = found.faces, found.weights
         return SurfacePoints(self.target.mesh, faces, weights)

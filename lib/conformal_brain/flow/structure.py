@@ -57,8 +57,8 @@ def _symplectic(crossing: Array, energy: Array) -> Array:
     betas: list[Array] = []
     while rest:
         alpha, *rest = _shortened(rest, energy)
-        if alphas and np.sum(alphas, axis=0) @ energy @ alpha > 0:
-            alpha = -alpha  # so that the flows round neighbouring handles cancel between them
+        if alphas and np.sum(alphas, axis=0) @ energy @ alpha < 0:
+            alpha = -alpha  # so that the flows round neighbouring handles cancel between them, which costs energy
         while len(meeting := [k for k, row in enumerate(rest) if alpha @ crossing @ row]) > 1:
             least = min(meeting, key=lambda k: abs(alpha @ crossing @ rest[k]))
             for k in set(meeting) - {least}:

@@ -44,12 +44,13 @@ class ConformalGrid:
         """A grid of about so many nodes, with nearly square cells, on a patch of a flow segmentation."""
         require_number("nodes", nodes, least=16)
         nx, ny = np.maximum(np.round(patch.size * np.sqrt(nodes / patch.size.prod())), 4).astype(int).tolist()
-        found = patch._locator(_nodes(patch.size, (nx, ny), patch.periodic).reshape(2, -1).T)
-        factor = patch.mesh.vertex_areas / np.maximum(patch.flat.vertex_areas, 1e-300)
-        factor = 1 / found.sample(1 / np.maximum(factor, 1e-300))
-        return cls(
-            patch.size, patch.periodic, factor.reshape(nx, ny), found.points.reshape(nx, ny, 3), patch.on_surface(found)
-        )
+        found, whole = patch.locate(_nodes(patch.size, (nx, ny), patch.periodic).reshape(2, -1).T), patch.surface
+        # Areas are gathered on the uncut surface, so a seam leaves no trace. A corner of the boundary may have no
+        # area in the plane, so neighbours count a little.
+        areas = (np.bincount(patch._parents, part.face_areas, len(whole.faces)) for part in (patch.flat, patch.mesh))
+        flat, curved = (own + 0.02 * (whole.topology.adjacency @ own) for own in map(whole.gather, areas))
+        factor = 1 / found.sample(flat / np.maximum(curved, 1e-300))
+        return cls(patch.size, patch.periodic, factor.reshape(nx, ny), found.points.reshape(nx, ny, 3), found)
 
     @classmethod
     def of_formula(

@@ -29,6 +29,8 @@ def _refuse_if_far(mesh: Mesh, locate: Locator, points: Array) -> None:
 
     limit, found = 0.015 * np.sqrt(mesh.area), gap(points)
     if found <= limit:
+        if 0 < np.ptp(points, axis=0).max() < limit / 20 and gap(points * 1e3) <= limit:
+            raise ConformalBrainError("The landmarks all lie in one spot. They seem to be in metres: multiply by 1000.")
         if (worst := norm(locate(points).points - points).max()) > 4 * limit:
             message = (
                 f"One landmark lies {worst:.3g} mm from the surface and was moved onto it. Check for a typing error."

@@ -8,8 +8,8 @@ from functools import cached_property
 
 import numpy as np
 
-from .._base import Array, Callback, norm
-from ..errors import ConformalBrainWarning, ConvergenceError, require_choice, require_number
+from .._base import Array, Callback, compiled, norm
+from ..errors import ConformalBrainWarning, require_choice, require_number
 from ..mesh.core import Mesh, area_vectors
 from ..mesh.diagnosis import checked
 from ..mesh.distortions import Distortion, distortion
@@ -17,11 +17,11 @@ from ..mesh.homology import differential
 from ..mesh.operators import laplacian
 from ..mesh.points import SurfacePoints
 from ..mesh.solver import Cholesky
-from ..mesh.springs import relax
 from .haker import checked_pole, solve_plane, sphere_of_plane
 from .harmonic_map import minimise
 from .locate import SphereLocator
-from .moebius import Moebius, best_rotation, to_sphere
+from .moebius import Moebius, best_rotation
+from .regrow import regrown
 from .unfold import unfolded
 
 
@@ -85,22 +85,30 @@ def _first_map(mesh: Mesh, factor: Cholesky, pole: int, may_move: bool) -> tuple
     return points, pole
 
 
+@compiled
+def _degree(points: Array, faces: Array) -> float:
+    """How often a map without folds covers the sphere: the sum of the faces' solid angles over 4π."""
+    total = 0.0
+    for f in range(len(faces)):
+        a, b, c = points[faces[f, 0]], points[faces[f, 1]], points[faces[f, 2]]
+        volume, spread = 0.0, 1.0
+        for i in range(3):
+            volume += a[i] * (b[i - 2] * c[i - 1] - b[i - 1] * c[i - 2])
+            spread += a[i] * b[i] + b[i] * c[i] + c[i] * a[i]
+        total += np.arctan2(volume, spread)
+    return total / (2 * np.pi)
+
+
 def _finished(mesh: Mesh, points: Array) -> tuple[Array, int]:
-    """Turned to lie as the surface does, and without folds."""
-    points, mended = unfolded(mesh, points @ best_rotation(points, mesh.vertices - mesh.centroid, mesh.vertex_areas).T)
-    if norm(area_vectors(points, mesh.faces)).sum() > 4 * np.pi * 1.001:
-        raise ConvergenceError("The map wraps the sphere more than once. Smooth the mesh with cb.mesh.smooth.")
-    return points, mended
+    """Turned to lie as the surface does, without folds, and wrapped round the sphere once."""
 
+    def turned(image: Array) -> Array:
+        return image @ best_rotation(image, mesh.vertices - mesh.centroid, mesh.vertex_areas).T
 
-def _last_resort(mesh: Mesh, pole: int) -> Array:
-    """An uncentred map with positive weights (Floater 2003), for shapes on which the discrete energy collapses."""
-    n, free = len(mesh.vertices), np.ones(len(mesh.vertices), bool)
-    free[mesh.faces[pole]] = False
-    xy = np.zeros((n, 2))
-    xy[~free] = 10 * np.array([[1, 0], [-0.5, 0.866], [-0.5, -0.866]])[np.argsort(mesh.faces[pole])]
-    xy[free] = relax(mesh, np.arange(len(mesh.faces)), differential(mesh.faces, xy), free, np.zeros(n), np.zeros(n))
-    return to_sphere(xy @ np.array([1, 1j]))
+    points, mended = unfolded(mesh, turned(points))
+    if _degree(points, mesh.faces) > 1.5:
+        points, mended = unfolded(mesh, regrown(mesh, points, np.ones(len(mesh.faces), bool), np.inf)[0])[0], len(points)
+    return turned(points) if mended == len(points) else points, mended
 
 
 def spherical_map(
@@ -133,11 +141,7 @@ def spherical_map(
     trouble = (
         "" if converged or not descending else f"The harmonic energy had not settled after {len(energies) - 1} steps."
     )
-    try:
-        points, mended = _finished(surface, points)
-    except ConvergenceError:
-        trouble = "The surface is too long or too coarse for a centred map, so this one is not centred."
-        points, mended = _finished(surface, _last_resort(surface, face))
+    points, mended = _finished(surface, points)
     if mended > 0.1 * len(points):
         trouble += f" {mended / len(points):.0%} of the vertices had to move to prevent folds."
     if trouble:

@@ -3,39 +3,16 @@
 import numpy as np
 from scipy import sparse
 
-from .._base import Array, compiled, unit
+from .._base import Array, unit
 from ..errors import ConvergenceError
 from ..mesh.core import Mesh
 from ..mesh.distortions import spherical_heights
 from ..mesh.homology import differential
 from ..mesh.springs import relax
+from .regrow import regrown
 
 MIN_HEIGHT = 2.5e-7
 """Rounding to float32 moves a point by at most 1.1e-7 of the radius, so a triangle this high cannot turn over."""
-
-
-@compiled
-def _lift(points: Array, faces: Array, start: Array, incident: Array, ids: Array, sweeps: int) -> None:
-    """Move each of the vertices in turn, by a compass search, to raise the lowest of its triangles."""
-    for sweep in range(sweeps):
-        for v in ids:
-            star = faces[incident[start[v] : start[v + 1]]]
-            best = spherical_heights(points, star).min()
-            if best > 2 * MIN_HEIGHT:
-                continue
-            here, spoke = points[v].copy(), np.zeros(3)
-            for corner in star[sweep % len(star)]:
-                spoke += (points[corner] - here) / 4
-            across, size = np.cross(here, spoke), 1.0
-            for turn in range(60):
-                trial = here + size * (np.cos(2.4 * turn) * spoke + np.sin(2.4 * turn) * across)
-                points[v] = trial / np.sqrt((trial**2).sum())
-                height = spherical_heights(points, star).min()
-                if height > best:
-                    best, here, size = height, points[v].copy(), 1.2 * size
-                else:
-                    size *= 0.85
-            points[v] = here
 
 
 def unfolded(mesh: Mesh, points: Array) -> tuple[Array, int]:
@@ -44,14 +21,14 @@ def unfolded(mesh: Mesh, points: Array) -> tuple[Array, int]:
     bad = np.flatnonzero(~(spherical_heights(points, faces) > MIN_HEIGHT))
     if not len(bad):
         return points, 0
-    points, topology, first = points.copy(), mesh.topology, faces[bad[0], 0]
+    given, points, topology, first = points, points.copy(), mesh.topology, faces[bad[0], 0]
     moved, strikes, log_pull = np.zeros(n, bool), np.zeros(n), np.zeros(n)
     incident = sparse.csr_array((np.ones(faces.size), faces.ravel(), 3 * np.arange(len(faces) + 1))).T.tocsr()
 
     def faces_at(mask: Array) -> Array:
         return np.unique(incident[np.flatnonzero(mask)].indices)
 
-    for attempt in range(80):
+    for attempt in range(30):
         # A triangle that stays bad gets a wider patch, a higher goal, and weights that care less for its shape.
         seeds = np.bincount(faces[bad].ravel(), minlength=n) > 0
         strikes += seeds
@@ -73,20 +50,17 @@ def unfolded(mesh: Mesh, points: Array) -> tuple[Array, int]:
         points[free] = unit(
             points[free] + relax(mesh, near, differential(faces[near], points), free, log_pull, rounding)
         )
-        heights = spherical_heights(points, faces[near])
-        # Springs fold where a patch's rim is concave, and cannot thicken a tube that is three edges round.
-        stubborn = near[heights < (MIN_HEIGHT if attempt >= 12 and attempt % 4 == 0 else -MIN_HEIGHT)]
-        if attempt and len(stubborn):
-            around = topology.dilate(np.bincount(faces[stubborn].ravel(), minlength=n) > 0)
-            before = points.copy()
-            _lift(points, faces, incident.indptr, incident.indices, np.flatnonzero(around), 20)
-            moved |= (points != before).any(1)
-            near = faces_at(free | around)
-            heights = spherical_heights(points, faces[near])
-        bad = near[~(heights > MIN_HEIGHT)]
+        bad = near[~(spherical_heights(points, faces[near]) > MIN_HEIGHT)]
         if not len(bad):
             return points, int(moved.sum())
+
+    # Springs fold where a patch's rim is concave, and cannot thicken a tube that is only a few edges round.
+    wrong = ~(spherical_heights(given, faces) > MIN_HEIGHT)
+    for room in (1e-5, 1e-4, 1e-3, 1e-2, np.inf):
+        points, moved = regrown(mesh, given, wrong, room)
+        if (spherical_heights(points, faces) > MIN_HEIGHT).all():
+            return points, int(moved.sum())
     raise ConvergenceError(
-        f"The folds on the sphere cannot be removed, starting near vertex {first}. The surface has long, thin or very "
-        "coarse parts: remove them, or smooth it with cb.mesh.smooth."
+        f"The folds on the sphere cannot be removed, starting near vertex {first}. The surface has very long, thin "
+        "parts: remove them, or smooth it with cb.mesh.smooth."
     )

@@ -199,6 +199,10 @@ def chan_vese(
             callback(step + 1, now)
         if converged := step >= 8 and energies[-2] - now < 1e-4 * now:
             break
+    if converged and np.ptp(member) < 0.5:  # no contour pays for its length, so the level set has gone flat
+        member[:] = 0
+        energies.append(energy())
+        history.append(member.astype(np.float32))
     levels = np.full((len(history), len(given)), -0.5, np.float32)
     levels[:, ids] = np.array(history) - 0.5
     return finished(whole, levels, energies, region_means(given[ids], masses, member > 0.5), converged)

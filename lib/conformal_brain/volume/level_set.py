@@ -140,6 +140,7 @@ def active_surface(
 
     `inflation` is ν in 1/mm; positive moves inwards. It stops when the surface's mean speed falls under `tolerance`
     (with None, never) or at time `duration`, in mm². The callback gets the step and the enclosed volume.
+    Inflation presses the surface about ν σ² / 2 past an edge; a second run from `psi` without it takes that back.
     """
     require_number("duration", duration, strict=True)
     require_number("inflation", inflation, least=-1e3)
