@@ -59,17 +59,24 @@ def head_to_head() -> str:
         times.append(time.perf_counter() - start)
     ours, lapy, bare = np.median(np.reshape(times, (-1, 3))[1:], axis=0)
     return (
-        f"At {len(mesh.vertices):,} vertices (fsaverage5's pial surface subdivided twice; medians of {_LAPY_TURNS} turns) the "
-        f"spherical map takes {ours:.2f} s ({judges[0]()}). LaPy takes {lapy:.2f} s ({judges[1]()}), {lapy / ours:.1f} times "
-        f"as long. One bare factorisation takes {bare:.2f} s, so the whole map costs {ours / bare:.2f} of them."
+        f"At {len(mesh.vertices):,} vertices (fsaverage5's pial surface subdivided twice; medians of {_LAPY_TURNS} "
+        f"turns) the spherical map takes {ours:.2f} s ({judges[0]()}). LaPy takes {lapy:.2f} s ({judges[1]()}), "
+        f"{lapy / ours:.1f} times as long. "
+        f"One bare factorisation takes {bare:.2f} s, so the whole map costs {ours / bare:.2f} of them."
     )
 
 
 def report(results: dict[str, dict[int, dict[str, Any]]], sizes: list[int]) -> str:
-    lines = ["| stage | " + " | ".join(f"{size:,} vertices" for size in sizes) + " | worst step: time, memory | accuracy at the largest size |"]
+    lines = [
+        "| stage | "
+        + " | ".join(f"{size:,} vertices" for size in sizes)
+        + " | worst step: time, memory | accuracy at the largest size |"
+    ]
     lines.append("|" + "---|" * (len(sizes) + 3))
     for stage, row in results.items():
-        cells = [f"{row[size]['seconds']:.3g} s, {row[size]['megabytes']:,.0f} MB" if size in row else "" for size in sizes]
+        cells = [
+            f"{row[size]['seconds']:.3g} s, {row[size]['megabytes']:,.0f} MB" if size in row else "" for size in sizes
+        ]
         runs = list(row.values())
         growth = [max((b[key] / a[key] for a, b in zip(runs, runs[1:])), default=0) for key in ("seconds", "megabytes")]
         step = "x{:.1f}, x{:.1f}".format(*growth) if len(runs) > 1 else ""
@@ -82,13 +89,20 @@ def publish(results: dict[str, dict[int, dict[str, Any]]], table: str) -> None:
     scaling = {stage: row for stage, row in results.items() if "published" not in stage}
     for ax, key, label in zip(axes, ("seconds", "megabytes"), ("time (s)", "peak memory of the process (MB)")):
         for (stage, row), colour in zip(scaling.items(), (*cb.viz.PALETTE, "0.5")):
-            ax.loglog(list(row), [run[key] for run in row.values()], "o-", color=colour, label=stage if key == "seconds" else None)
+            ax.loglog(
+                list(row),
+                [run[key] for run in row.values()],
+                "o-",
+                color=colour,
+                label=stage if key == "seconds" else None,
+            )
         ax.set(xlabel="vertices", ylabel=label)
     figure.legend(loc="outside right center", frameon=False, fontsize=9)
     write_bytes(DOCS / "scaling.png", png_bytes(figure))
-    machine = f"Measured on {os.cpu_count()} cores ({platform.machine()}, {platform.system()}) with Python {platform.python_version()}."
+    hardware = f"{os.cpu_count()} cores ({platform.machine()}, {platform.system()})"
+    measured = f"Measured on {hardware} with Python {platform.python_version()}.\n\n{table}\n\n{head_to_head()}"
     before, _, rest = (DOCS / "performance.md").read_text("utf-8").partition("<!-- measured -->")
-    text = f"{before}<!-- measured -->\n{machine}\n\n{table}\n\n{head_to_head()}\n<!-- end -->{rest.partition('<!-- end -->')[2]}"
+    text = f"{before}<!-- measured -->\n{measured}\n<!-- end -->{rest.partition('<!-- end -->')[2]}"
     write_bytes(DOCS / "performance.md", text.encode())
 
 
@@ -108,7 +122,8 @@ def main() -> None:
             np.savez(f"{folder}/{size}.npz", vertices=mesh.vertices, faces=mesh.faces)
         for stage, row in results.items():
             for size in (size for size in arguments.sizes if size <= STAGES[stage][1]):
-                command = [sys.executable, __file__, "--stages", stage, "--one", f"{folder}/6000.npz", f"{folder}/{size}.npz"]
+                meshes = f"{folder}/6000.npz", f"{folder}/{size}.npz"
+                command = [sys.executable, __file__, "--stages", stage, "--one", *meshes]
                 row[size] = json.loads(subprocess.check_output(command, text=True).splitlines()[-1])
                 print(stage, size, row[size], file=sys.stderr, flush=True)
     print(table := report(results, arguments.sizes))

@@ -68,7 +68,9 @@ def factorisation(mesh: Mesh) -> Work:
 
 
 def published_sphere(mesh: Mesh) -> Work:
-    return _timed(lambda: cb.sphere.harmonic_descent(mesh), lambda run: f"{_quality(mesh, run.points)}, {_settled(run)}")
+    return _timed(
+        lambda: cb.sphere.harmonic_descent(mesh), lambda run: f"{_quality(mesh, run.points)}, {_settled(run)}"
+    )
 
 
 def harmonics(mesh: Mesh) -> Work:
@@ -80,7 +82,10 @@ def harmonics(mesh: Mesh) -> Work:
 
 
 def _drawn_ends(mesh: Mesh) -> list[Array]:
-    return [cb.mesh.closest_points(mesh, curve.points[[0, -1]]).nearest_vertices for curve in cb.datasets.s1_sulci().values()]
+    return [
+        cb.mesh.closest_points(mesh, curve.points[[0, -1]]).nearest_vertices
+        for curve in cb.datasets.s1_sulci().values()
+    ]
 
 
 def flow(mesh: Mesh) -> Work:
@@ -107,7 +112,9 @@ def sulci(mesh: Mesh) -> Work:
     drawn = cb.datasets.s1_sulci()["central"].points
     return _timed(
         lambda: cb.find_sulci(_fresh(mesh)),
-        lambda found: f"{len(found)} found; central {cb.mesh.curve_distance(found['central'].points, drawn):.1f} mm from drawn",
+        lambda found: (
+            f"{len(found)} found; central {cb.mesh.curve_distance(found['central'].points, drawn):.1f} mm from drawn"
+        ),
     )
 
 
@@ -115,7 +122,9 @@ def registration(mesh: Mesh) -> Work:
     warped = mesh.moved(mesh.vertices + 7 * np.sin(mesh.vertices[:, [1, 2, 1]] / 22))
     return _timed(
         lambda: cb.register(_fresh(warped), _fresh(mesh)),
-        lambda match: f"known warp undone to {np.linalg.norm(match.carry(mesh.vertices) - mesh.vertices, axis=1).mean():.2f} mm",
+        lambda match: (
+            f"known warp undone to {np.linalg.norm(match.carry(mesh.vertices) - mesh.vertices, axis=1).mean():.2f} mm"
+        ),
     )
 
 

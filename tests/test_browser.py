@@ -1,4 +1,4 @@
-"""Every chapter's explorer in a real JupyterLab on loopback, in headless Chromium. SCREENSHOTS=DIR keeps the pictures."""
+"""Every chapter's explorer in a real JupyterLab on loopback, in headless Chromium. SCREENSHOTS=DIR keeps pictures."""
 
 import io
 import json
@@ -91,7 +91,8 @@ def test_the_explorer_answers(path, lab):
     kernel = "window.jupyterapp?.shell.currentWidget?.sessionContext?.session?.kernel"
     page.wait_for_function(f"{kernel}?.status == 'idle' && {kernel}.connectionStatus == 'connected'", timeout=120_000)
     page.evaluate("jupyterapp.commands.execute('notebook:run-all-cells')")
-    failures = "jupyterapp.shell.currentWidget.model.toJSON().cells.flatMap(c => c.outputs).filter(o => o.ename).map(o => o.evalue)"
+    outputs = "jupyterapp.shell.currentWidget.model.toJSON().cells.flatMap(c => c.outputs)"
+    failures = outputs + ".filter(o => o.ename).map(o => o.evalue)"
     assert page.evaluate(failures) == []
 
     explorer = page.locator(".explorer")

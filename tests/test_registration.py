@@ -45,10 +45,10 @@ def test_the_gradients_of_all_terms_match_finite_differences():
 
 
 def test_mismatch_falls_as_the_weight_grows_and_nothing_folds(prepared, other):
-    matches = [cb.register(other, prepared, method="landmarks", weight=weight) for weight in (0, 1, 30, 1e3)]
+    matches = [cb.register(other, prepared, method="landmarks", weight=weight) for weight in (0, 1, 30, 1e3, 3e3)]
     assert np.allclose(matches[0].moving_sphere, other.mapping.points)
     assert (np.diff([np.mean(np.square(list(match.mismatch.values()))) for match in matches]) < 0).all()
-    assert [match.moving.distortion.folds for match in matches] == [0] * 4
+    assert [match.moving.distortion.folds for match in matches] == [0] * 5
 
 
 @pytest.mark.filterwarnings("ignore::conformal_brain.ConformalBrainWarning")

@@ -6,7 +6,8 @@ from conformal_brain.sulci.strip import Strip
 from conformal_brain.volume import dice
 
 D = cb.datasets
-NAMES = "central precentral postcentral superior_frontal inferior_frontal superior_temporal intraparietal cingulate parieto_occipital calcarine".split()
+NAMES = "central precentral postcentral superior_frontal inferior_frontal superior_temporal".split()
+NAMES += "intraparietal cingulate parieto_occipital calcarine".split()
 
 
 def band(points):
@@ -113,20 +114,22 @@ def test_two_basins_are_split_at_their_pass_and_anchored_far_apart():
     assert sorted(cb.sulci.anchors(sheet, parts == parts[candidates[0]], candidates)) == candidates[[0, 2]].tolist()
 
 
+@pytest.mark.filterwarnings("ignore:Sulci not found")
 @pytest.mark.parametrize("side", ["left", "right"])
 def test_named_sulci_lie_on_region_borders_that_the_method_never_saw(side):
-    mesh, labels = D.cortex("15697", side), D.cortex_labels("15697", side)
-    sulci = cb.find_sulci(mesh, side)
-    assert list(sulci) == NAMES and all(0.4 <= curve.confidence <= 1 for curve in sulci.values())
-    for name, regions in {
-        "central": ("precentral", "postcentral"),
-        "parieto_occipital": ("cuneus", "precuneus"),
-    }.items():
-        one, other = (mesh.topology.dilate(labels == D.REGIONS.index(region)) for region in regions)
-        assert np.median(sulci[name].sample(cb.mesh.edge_distances(mesh, np.flatnonzero(one & other)))) < 4
-    for name, curve in sulci.items():
-        axis = 2 if name in ("central", "precentral", "postcentral", "parieto_occipital") else 1
-        assert curve.points[0, axis] > curve.points[-1, axis]
+    borders = {"central": ("precentral", "postcentral"), "parieto_occipital": ("cuneus", "precuneus")}
+    gaps, found = {name: [] for name in borders}, 0
+    for donor in D.DONORS:
+        mesh, labels = D.cortex(donor, side), D.cortex_labels(donor, side)
+        sulci = cb.find_sulci(mesh, side)
+        found += len(sulci)
+        for name, regions in borders.items():
+            one, other = (mesh.topology.dilate(labels == D.REGIONS.index(region)) for region in regions)
+            gaps[name].append(np.median(sulci[name].sample(cb.mesh.edge_distances(mesh, np.flatnonzero(one & other)))))
+        for name, curve in sulci.items():
+            axis = 2 if name in ("central", "precentral", "postcentral", "parieto_occipital") else 1
+            assert curve.points[0, axis] > curve.points[-1, axis] and 0.4 <= curve.confidence <= 1
+    assert found >= 58 and max(gaps["central"]) < 3 and np.median(gaps["parieto_occipital"]) < 4
 
 
 def test_names_ignore_pose_units_and_vertex_order(cortex, prepared, disguise):

@@ -20,7 +20,7 @@ DOWN, BACK = 2, 1  # the axis along which a curve runs from high to low
 MIDDLE_FRONTAL = "caudalmiddlefrontal rostralmiddlefrontal"
 # The regions on its two sides, its direction, and the part of the border that follows the sulcus.
 SULCI = {
-    "central": ("precentral", "postcentral", DOWN, 0.07, 0.86),
+    "central": ("precentral", "postcentral", DOWN, 0.07, 0.72),
     "precentral": ("precentral", "superiorfrontal caudalmiddlefrontal parsopercularis", DOWN, 0.1, 0.8),
     "postcentral": ("postcentral", "superiorparietal supramarginal", DOWN, 0.2, 0.75),
     "superior_frontal": ("superiorfrontal", MIDDLE_FRONTAL, BACK, 0.35, 0.97),

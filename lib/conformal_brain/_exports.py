@@ -7,7 +7,7 @@ from typing import Any
 
 
 def lazy(package: str, exports: dict[str, str]) -> tuple[Callable[[str], Any], Callable[[], list[str]], list[str]]:
-    """A package's `__getattr__`, `__dir__` and `__all__`, from the names that each module gives ("" for subpackages)."""
+    """A package's `__getattr__`, `__dir__` and `__all__`, from each module's names ("" for subpackages)."""
     homes = {name: module for module, names in exports.items() for name in names.split()}
 
     def get(name: str) -> Any:

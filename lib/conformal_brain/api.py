@@ -113,9 +113,7 @@ def register(
 
 def _member(subject: Mesh | Hemisphere | PathLike, side: str, common: str) -> Hemisphere:
     if isinstance(subject, Hemisphere):
-        if subject.side == common:
-            return subject
-        subject, side = subject.mesh, subject.side
+        return subject if subject.side == common else _hemisphere(subject.mesh.mirrored(), common)
     mesh = subject if isinstance(subject, Mesh) else read_mesh(subject)
     return _hemisphere(mesh if side == common else mesh.mirrored(), common)
 

@@ -1,4 +1,4 @@
-"""Worked solutions. At the end of the chapter, run this file with `%run -i solutions/00_start_here.py`."""
+"""Worked solutions. At the end of the chapter, run `%run -i solutions/00_start_here.py`."""
 
 answer_1 = 1 / np.tan(np.pi / 3)
 

@@ -1,4 +1,4 @@
-"""Worked solutions. At the end of the chapter, run this file with `%run -i solutions/01_haker_flattening.py`."""
+"""Worked solutions. At the end of the chapter, run `%run -i solutions/01_haker_flattening.py`."""
 
 answer_1 = 1.0
 

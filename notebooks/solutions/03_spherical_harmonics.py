@@ -1,4 +1,4 @@
-"""Worked solutions. At the end of the chapter, run this file with `%run -i solutions/03_spherical_harmonics.py`."""
+"""Worked solutions. At the end of the chapter, run `%run -i solutions/03_spherical_harmonics.py`."""
 
 answer_1 = 16**2
 

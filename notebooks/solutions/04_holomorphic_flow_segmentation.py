@@ -1,4 +1,4 @@
-"""Worked solutions. At the end of the chapter, run this file with `%run -i solutions/04_holomorphic_flow_segmentation.py`."""
+"""Worked solutions. At the end of the chapter, run `%run -i solutions/04_holomorphic_flow_segmentation.py`."""
 
 answer_1 = 5
 

@@ -1,8 +1,8 @@
-"""Worked solutions. At the end of the chapter, run this file with `%run -i solutions/06_chan_vese_on_manifolds.py`."""
+"""Worked solutions. At the end of the chapter, run `%run -i solutions/06_chan_vese_on_manifolds.py`."""
 
 answer_1 = 0.5  # 4 π r² = 2 π r ν
 
-answer_2 = 3.0
+answer_2 = 40.0
 
 # The published form needs a chart: for a torus one rectangle that is periodic both ways, for more handles several.
 ring = cb.datasets.torus()

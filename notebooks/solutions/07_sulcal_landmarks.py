@@ -1,4 +1,4 @@
-"""Worked solutions. At the end of the chapter, run this file with `%run -i solutions/07_sulcal_landmarks.py`."""
+"""Worked solutions. At the end of the chapter, run `%run -i solutions/07_sulcal_landmarks.py`."""
 
 answer_1 = 2
 

@@ -23,6 +23,4 @@ def sweep(a: Namespace) -> int:
 
 
 def init(a: Namespace) -> None:
-    print(
-        f"The notebooks are in {copy_workbook(a.folder)}. In {a.folder}, run `jupyter lab` or `conformal-brain reproduce`."
-    )
+    print(f"The notebooks are in {copy_workbook(a.folder)}. There, run `jupyter lab` or `conformal-brain reproduce`.")

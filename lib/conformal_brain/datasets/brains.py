@@ -44,6 +44,7 @@ def cortex_labels(donor: str | int = "10021", hemisphere: str = "left") -> Array
 
 
 def hippocampus(donor: str | int = "10021", hemisphere: str = "left") -> Mesh:
+    """One person's hippocampus, as a closed surface."""
     return load(_donor_file("hippocampus", donor, hemisphere))[0]
 
 

@@ -32,7 +32,7 @@ def torus(major: float = 2.0, minor: float = 1.0, segments: int = 32) -> Mesh:
 
 
 def pretzel(genus: int = 2, resolution: int = 12) -> Mesh:
-    """A row of `genus` rings fused together, with `resolution` cells to a ring's radius. Genus 2 is the figure-eight."""
+    """A row of `genus` rings fused together, with `resolution` cells to a ring's radius. Genus 2 is a figure-eight."""
     from ..volume.image import Volume
     from ..volume.surface import marching_cubes
 

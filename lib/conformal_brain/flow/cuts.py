@@ -93,7 +93,7 @@ def horn_cuts(mesh: Mesh, length: float = 8.0) -> dict[str, Array]:
     middle = np.average(x, weights=mesh.vertex_areas * (y > mesh.centroid[1]))
     sides = [(x < middle) & mesh.topology.used, (x >= middle) & mesh.topology.used]
     fronts = [int(np.where(side, y, -np.inf).argmax()) for side in sides]
-    paths = [shortest_path(mesh, *fronts)]
+    paths = [shortest_path(mesh, fronts[0], fronts[1])]
     for side, front in zip(sides, fronts):
         back = int(np.where(side, y, np.inf).argmin())
         # The temporal tip is the longest detour on the way from front to back.

@@ -116,7 +116,7 @@ def match(source: FlowSegmentation, target: FlowSegmentation) -> FlowMatch:
     if not found:
         raise GraphsDiffer(
             f"The critical graphs differ in their patches or in how those adjoin: one has {_described(source)}, the "
-            f"other {_described(target)}. Try match_cut_surfaces, which looks for a form that suits both, or other cuts."
+            f"other {_described(target)}. Try match_cut_surfaces, which seeks a form that suits both, or other cuts."
         )
     return min(found, key=lambda one: norm(middles[0] - middles[1][list(one.arcs)]).sum())
 

@@ -193,7 +193,7 @@ def flow_segmentation(
     order = orders(surface, dv)
     zeros = np.flatnonzero(order > 0)
     if not len(zeros):
-        through = seam or SurfacePoints(surface, chosen.areas.argmax(keepdims=True), np.full((1, 3), 1 / 3))
+        through = seam or SurfacePoints(surface, np.array([chosen.areas.argmax()]), np.full((1, 3), 1 / 3))
         traces = [trace_through(surface, dv, through, 5 * len(surface.faces))]
         if traces[0].endless:
             raise ConformalBrainError(endless_message())

@@ -98,7 +98,7 @@ class ConformalStructure:
         """A real combination of the basis. Trajectories round handles close only for whole weights."""
         given = np.asarray(weights, float)
         if given.shape != (len(self.basis),) or not np.isfinite(given).all() or not given.any():
-            raise ConformalBrainError(f"Give {len(self.basis)} finite weights, not all zero; got {weights}.")
+            raise ConformalBrainError(f"Give {len(self.basis)} finite weights, not all zero; got {weights!r}.")
         values = np.zeros(self.mesh.faces.shape, complex)
         for weight, form in zip(given, self.basis):
             values += weight * form.values

@@ -134,7 +134,7 @@ def critical_trajectories(mesh: Mesh, dv: Array, tolerance: float) -> tuple[Arra
 def endless_message() -> str:
     return (
         "A horizontal trajectory of this form neither closes nor reaches a boundary: it winds round the handles for "
-        "ever, so there is no finite critical graph. Give the handles' forms small whole weights, or use the canonical form."
+        "ever, so there is no finite critical graph. Use small whole weights for handles, or the canonical form."
     )
 
 

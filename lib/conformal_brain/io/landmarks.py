@@ -72,7 +72,7 @@ def _table(text: str) -> Named:
         for row in body:
             if any(row.cells[len(title.cells) :]):
                 raise FileFormatError(
-                    f"line {row.line} has more cells than the header. With decimal commas, separate cells by semicolons."
+                    f"line {row.line} has more cells than the header. With decimal commas, part cells by semicolons."
                 )
     else:
         first = next(k for k, row in enumerate(rows) if sum(map(is_number, row.cells)) >= 2)

@@ -103,7 +103,8 @@ def gifti_value_bytes(values: Array) -> bytes:
         ).to_bytes()
     table = gifti.GiftiLabelTable()
     for key in np.unique(values).astype(int).tolist():
-        label = gifti.GiftiLabel(key, *np.random.default_rng(abs(key)).uniform(0.2, 1, 3).round(3), float(key != 0))
+        red, green, blue = np.random.default_rng(abs(key)).uniform(0.2, 1, 3).round(3)
+        label = gifti.GiftiLabel(key, red, green, blue, float(key != 0))
         label.label = str(key)  # type: ignore[attr-defined]
         table.labels.append(label)
     array = gifti.GiftiDataArray(values.astype(np.int32), "NIFTI_INTENT_LABEL")

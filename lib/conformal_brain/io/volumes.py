@@ -26,7 +26,7 @@ def _layout(start: bytes) -> tuple[Any, tuple[int, ...], int, int]:
     raise FileFormatError("it is no single-file NIfTI or MGZ image. Convert it to .nii.gz.")
 
 
-def read_volume(source: PathLike | Volume | Any) -> Volume:
+def read_volume(source: Any) -> Volume:
     """A 3-D image from a NIfTI or MGZ file, or from a nibabel image, in world millimetres."""
     if isinstance(source, Volume):
         return source

@@ -108,7 +108,7 @@ class Mesh:
     @property
     def dangling(self) -> Array:
         """(m,) whether a face names a vertex that is not there, as in a GIFTI that holds part of a surface."""
-        return (self.faces >= len(self.vertices)).any(1)
+        return self.faces.max(1) >= len(self.vertices)
 
     @cached_property
     def _whole_faces(self) -> Array:

@@ -95,8 +95,8 @@ def curvature(mesh: Mesh, scale: float = 0.0) -> Curvature:
 
     if scale:
         # The trace is blurred apart, because projecting a blurred tensor on the tangent plane loses some of it.
-        spatial = (own.mT @ local @ own).reshape(n, 9)
-        blurred = smoothed(surface.mesh, spatial[:, [0, 1, 2, 4, 5, 8]], scale)
+        entries = (own.mT @ local @ own).reshape(n, 9)
+        blurred = smoothed(surface.mesh, entries[:, [0, 1, 2, 4, 5, 8]], scale)
         spatial = blurred[:, [0, 1, 2, 1, 3, 4, 2, 4, 5]].reshape(n, 3, 3)
         local = own @ spatial @ own.mT
         local += (np.einsum("nii->n", spatial) - np.einsum("nii->n", local))[:, None, None] / 2 * np.eye(2)

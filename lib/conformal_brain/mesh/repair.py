@@ -87,8 +87,8 @@ def mend(mesh: Mesh, *, fill: bool = True, component: str | int | None = None) -
 
     mesh = without(mesh, mesh.dangling, "dropped {} faces that name missing vertices")
     note((~mesh.topology.used).sum(), "dropped {} unused vertices")
-    finite = np.isfinite(mesh.vertices).all(1)
-    mesh = without(mesh, ~finite[mesh.faces].all(1), "dropped {} faces at NaN vertices")
+    finite = np.isfinite(mesh.vertices).sum(1) == 3
+    mesh = without(mesh, finite[mesh.faces].sum(1) < 3, "dropped {} faces at NaN vertices")
     mesh, merged = _welded(mesh)
     note(merged, "welded {} duplicate vertices")
     mesh = without(mesh, collapsed_faces(mesh.faces), "dropped {} collapsed faces")
@@ -99,7 +99,7 @@ def mend(mesh: Mesh, *, fill: bool = True, component: str | int | None = None) -
         mesh, copied = split_along(mesh, mesh.topology.uses > 2)
         source = source[copied]
         # An edge that ends in one fan on both sides cannot be split apart.
-        crowded = (mesh.topology.uses > 2)[mesh.topology.edge_of].reshape(-1, 3).any(1)
+        crowded = mesh.topology.uses[mesh.topology.edge_of].reshape(-1, 3).max(1) > 2
         mesh = without(mesh, crowded, "dropped {} faces at edges that could not be split")
     note(len(source) - count, "split non-manifold edges and vertices, adding {} vertices")
 

@@ -41,7 +41,7 @@ def _pair_halfedges(faces: Array, n: int) -> tuple[Array, Array, Array, Array]:
     seen = np.full(n, -1, np.int32)  # the first half-edge from the current low vertex to each high one
     found = 0
     for h in order:
-        first = seen[high[h]]
+        first = int(seen[high[h]])
         if first >= 0 and low[first] == low[h]:
             edge_of[h] = edge_of[first]
             if twin[first] < 0:

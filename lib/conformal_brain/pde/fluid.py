@@ -1,8 +1,9 @@
 """Incompressible flow on a conformal grid (Wang 2005 Fig. 4).
 
 The velocity is the turned gradient (ψ_y, -ψ_x) / λ of a stream function, so it has no divergence by construction.
-The vorticity w = -Δψ obeys λ w_t = J(ψ, w) + ν (w_xx + w_yy), where J(a, b) = a_x b_y - a_y b_x. This is Navier-Stokes with
-the Hodge Laplacian. Arakawa's J and the implicit midpoint rule conserve energy, so only viscosity takes any away.
+The vorticity w = -Δψ obeys λ w_t = J(ψ, w) + ν (w_xx + w_yy), where J(a, b) = a_x b_y - a_y b_x. This is
+Navier-Stokes with the Hodge Laplacian. Arakawa's J and the implicit midpoint rule conserve energy,
+so only viscosity takes any away.
 """
 
 from dataclasses import dataclass
@@ -41,7 +42,7 @@ def _velocity(grid: ConformalGrid, stream: Array) -> Array:
 
 
 def _jacobian(a: Array, b: Array) -> Array:
-    """dx dy J(a, b) after Arakawa 1966: the mean of its three forms. Both vanish at walls, so wrapping round is harmless."""
+    """dx dy J(a, b) after Arakawa 1966: the mean of its three forms. Both vanish at walls, so it may wrap."""
 
     def d(f: Array, axis: int) -> Array:
         return np.roll(f, -1, axis) - np.roll(f, 1, axis)

@@ -119,8 +119,8 @@ class ConformalGrid:
 
     def at(self, f: Array, xy: Array) -> Array:
         """A function of the grid at coordinates (..., 2), by bilinear interpolation."""
-        index = np.moveaxis(xy / self.spacing, -1, 0)
-        index = [i if wraps else np.clip(i, 0, n - 1) for i, n, wraps in zip(index, self.shape, self.periodic)]
+        steps = np.moveaxis(xy / self.spacing, -1, 0)
+        index = [i if wraps else np.clip(i, 0, n - 1) for i, n, wraps in zip(steps, self.shape, self.periodic)]
         return ndimage.map_coordinates(f, index, order=1, mode="grid-wrap")
 
     def partial(self, f: Array, axis: int) -> Array:

@@ -45,7 +45,8 @@ class Average:
     """Why each subject that is missing was left out."""
 
     def __repr__(self) -> str:
-        return f"Average({len(self.maps)} subjects, {len(self.failed)} failed; variability {self.variability.mean():.2f} mm)"
+        counts = f"{len(self.maps)} subjects, {len(self.failed)} failed"
+        return f"Average({counts}; variability {self.variability.mean():.2f} mm)"
 
     def carry(self, subject: str, values: Array) -> Array:
         """One subject's values or labels at the vertices of the average."""

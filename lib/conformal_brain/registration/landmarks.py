@@ -107,7 +107,7 @@ def paired(moving: Mapping[str, Array], fixed: Mapping[str, Array]) -> Pairs:
     names = [name for name in moving if name in fixed]
     if not names:
         raise ConformalBrainError(
-            f"The subjects share no landmark: one has {list(moving)}, the other {list(fixed)}. Give both the same names."
+            f"The subjects share no landmark: one has {list(moving)}, the other {list(fixed)}. Use the same names."
         )
     if lone := [name for name in (*moving, *fixed) if name not in names]:
         warn(f"Only one subject has {', '.join(map(str, lone))}: left out.")

@@ -19,7 +19,7 @@ from ..sphere.gu_yau import Descent, descend
 from ..sphere.mapping import SphericalMap
 from ..sphere.moebius import Moebius
 from ..sphere.warp import Warp
-from ..sulci.alignment import best_moebius, depth_warp
+from ..sulci.alignment import STAGES, best_moebius, depth_warp
 from ..sulci.relief import Relief
 from .landmarks import Pairs, paired
 from .moebius_fit import fit_moebius
@@ -49,19 +49,22 @@ def landmark_descent(
     surface, root = checked(mapping.mesh, "Landmark optimisation", sphere=True), np.sqrt(weight * weights / 2)
     sampling = sparse.csr_array(sparse.diags_array(root) @ mapping.locate(points).matrix()[:, surface.kept])
     return descend(
-        surface, laplacian(surface.mesh), mapping.points[surface.kept], masses=surface.mesh.vertex_areas, centring="none",
-        step=None, threshold=threshold, steps=steps, callback=callback, pull=(sampling, root[:, None] * targets),
+        surface, laplacian(surface.mesh), mapping.points[surface.kept], masses=surface.mesh.vertex_areas,
+        centring="none", step=None, threshold=threshold, steps=steps, callback=callback,
+        pull=(sampling, root[:, None] * targets),
     )  # fmt: skip
 
 
 def landmark_warp(pairs: Pairs, weight: float, callback: Callback = None) -> Warp:
     """The same minimum as a warp, from the best Möbius map, with a weak barrier against folds."""
     points, targets, weights = pairs.stacked()
-    terms = [
-        warp.strain(1.0, _BARRIER * icosphere(warp.LEVEL).face_areas),
-        warp.attraction(points, targets, weight * weights),
-    ]
-    return warp.optimise(Warp.of(fit_moebius(points, targets, weights)), terms, 1000, 1e-3, callback)
+    strain = warp.strain(1.0, _BARRIER * icosphere(warp.LEVEL).face_areas)
+    current = Warp.of(fit_moebius(points, targets, weights))
+    # A strong pull from the start jams faces against the barrier, so the weight rises in stages.
+    for stage in [*(lower for lower in (30, 100, 300, 1e3, 1e4) if lower < weight), weight]:
+        pull = warp.attraction(points, targets, stage * weights)
+        current = warp.optimise(current, [strain, pull], 1000, 1e-3, callback)
+    return current
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,7 +105,7 @@ def fit(moving: Outline, fixed: Outline, method: str, weight: float, callback: C
         if pairs:
             points, targets, weights = pairs.stacked()
             extra.append(warp.attraction(points, targets, _BESIDE_DEPTH * weight * weights))
-        found = depth_warp(moving.relief, fixed.relief, start, first_stage=stage, extra=extra, callback=callback)
+        found = depth_warp(moving.relief, fixed.relief, start, stages=STAGES[stage:], extra=extra, callback=callback)
     else:
         found = landmark_warp(pairs or paired({}, {}), weight, callback)
     if not found.converged:

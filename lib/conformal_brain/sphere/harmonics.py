@@ -83,7 +83,7 @@ def spectrum(mapping: SphericalMap, degree: int = 64, values: Array | None = Non
 
 
 def shape_distance(one: Spectrum, other: Spectrum) -> float:
-    """A distance between shapes that ignores position, rotation and size: between their √s(l), l ≥ 1, as unit vectors."""
+    """A distance between shapes that ignores pose and size: between their √s(l), l ≥ 1, as unit vectors."""
     degree = min(one.degree, other.degree)
     a, b = (unit(np.sqrt(shape.descriptor()[1 : degree + 1])) for shape in (one, other))
     return float(np.linalg.norm(a - b))

@@ -73,20 +73,20 @@ def _strain(
         nx = e[0, 1] * e[1, 2] - e[0, 2] * e[1, 1]
         ny = e[0, 2] * e[1, 0] - e[0, 0] * e[1, 2]
         nz = e[0, 0] * e[1, 1] - e[0, 1] * e[1, 0]
-        area, v = np.sqrt(nx * nx + ny * ny + nz * nz) / 2, faces[f, 0]
-        if not nx * x[v, 0] + ny * x[v, 1] + nz * x[v, 2] > area:  # turned over, or nearly on edge
+        v = faces[f, 0]
+        area = (nx * x[v, 0] + ny * x[v, 1] + nz * x[v, 2]) / 2  # as seen from the centre, so it is 0 just at a fold
+        if not area > 0:
             return np.inf, gradient
         excess, growth = dirichlet - 2 * area, np.log(area / rest[f])
         energy += harmonic * excess + stiffness[f] * (excess / area + evenness * growth**2)
         by_dirichlet = 2 * (harmonic + stiffness[f] / area)
-        by_area = (-2 * harmonic + stiffness[f] * (2 * evenness * growth - dirichlet / area) / area) / (4 * area)
+        by_area = (-2 * harmonic + stiffness[f] * (2 * evenness * growth - dirichlet / area) / area) / 2
         for k in range(3):
-            v, before, across = faces[f, k], (k + 2) % 3, (k + 1) % 3
+            v, b, c, before = faces[f, k], faces[f, (k + 1) % 3], faces[f, (k + 2) % 3], (k + 2) % 3
             for a in range(3):
                 gradient[v, a] += by_dirichlet * (cot[f, before] * e[before, a] - cot[f, k] * e[k, a])
-            gradient[v, 0] += by_area * (ny * e[across, 2] - nz * e[across, 1])
-            gradient[v, 1] += by_area * (nz * e[across, 0] - nx * e[across, 2])
-            gradient[v, 2] += by_area * (nx * e[across, 1] - ny * e[across, 0])
+                p, q = (a + 1) % 3, (a + 2) % 3
+                gradient[v, a] += by_area * (x[b, p] * x[c, q] - x[b, q] * x[c, p])
     return energy, gradient
 
 
@@ -144,7 +144,7 @@ def _compare(x: Array, own: Array, weights: Array, sphere: Array, corners: Array
 
 
 def likeness(own: Array, image: Array, weights: Array, level: int) -> Term:
-    """Σ weight |image(φ(node)) - own(node)|², for `own` (nodes, c) and an `image` (k, c) on the icosphere of `level`."""
+    """Σ weight |image(φ(node)) - own(node)|², for `own` (nodes, c) and `image` (k, c) on the icosphere of `level`."""
     locator, hints = icosphere_locator(level), None
     sphere: Mesh = locator.mesh
     own, image = np.ascontiguousarray(own, float), np.ascontiguousarray(image, float)

@@ -6,22 +6,29 @@ Naming aligns a subject to the template with this, and registration aligns two s
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
 from scipy.optimize import minimize
 from scipy.spatial.transform import Rotation
 
-from .._base import Array, Callback, unit
+from .._base import Array, Callback
 from ..mesh.remesh import icosphere
 from ..sphere import warp
 from ..sphere.moebius import Moebius, best_rotation
 from ..sphere.warp import Term, Warp, icosphere_locator
 from .relief import LEVEL, Relief
 
-STAGES = (((1, 0, 0, 0), 24.0, 6.75), ((0.3, 1, 0, 0), 16.0, 3.6), ((0, 0.6, 1, 0.3), 16.0, 2.25))
-"""Coarse to fine: the weight of each band of depth, of position, and of strain."""
+STAGES = (
+    ((1, 0, 0, 0), 24.0, 6.75),
+    ((0.3, 1, 0, 0), 16.0, 3.6),
+    ((0, 0.6, 1, 0.3), 16.0, 2.25),
+    ((0, 0.5, 1, 0.8), 1.0, 2.25),
+)
+"""Coarse to fine: the weight of each band of depth, of position, and of strain.
+
+Position keeps each fold from locking onto its neighbour, but drags where the heads differ, so at last it is let go.
+"""
 
 
 def _masses(relief: Relief, level: int) -> Array:
@@ -62,7 +69,7 @@ def best_moebius(moving: Relief, fixed: Relief, rotation_only: bool = False) -> 
         x, y, z = np.moveaxis(batch @ points.T, 1, 0)
         cells = (64 * z + 64.5).astype(int) * 257 + (np.arctan2(y, x) * 128 / np.pi + 128.5).astype(int)
         scores.append(_agreement(own[: len(points)], np.take(chart, cells, axis=0), weights))
-    ranked, starts = _rotations()[np.argsort(-np.concatenate(scores))[:200]], []
+    ranked, starts = _rotations()[np.argsort(-np.concatenate(scores))[:200]], list[Rotation]()
     for k in range(len(ranked)):
         if len(starts) < 3 and all((ranked[k] * other.inv()).magnitude() > 0.5 for other in starts):
             starts.append(ranked[k])
@@ -89,7 +96,7 @@ def depth_warp(
     fixed: Relief,
     start: Warp,
     *,
-    first_stage: int = 0,
+    stages: Sequence[tuple[tuple[float, ...], float, float]] = STAGES,
     extra: Sequence[Term] = (),
     callback: Callback = None,
 ) -> Warp:
@@ -98,7 +105,7 @@ def depth_warp(
     n = len(masses)
     per_face = masses[sphere.faces].mean(1)
     stiffness = (per_face / per_face.sum() + sphere.face_areas / sphere.area) / 2
-    for bands, place, strain in STAGES[first_stage:]:
+    for bands, place, strain in stages:
         # Positions are compared after the affine map of space that fits them best.
         seen = icosphere_locator(LEVEL)(current.nodes).sample(fixed.position)
         source, root = np.c_[moving.position[:n], np.ones(n)], np.sqrt(masses)[:, None]

@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import warnings
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -151,7 +152,7 @@ def chan_vese(
     """
     whole = checked(mesh, "Chan-Vese segmentation", connected=False).whole
     given = vertex_values(mesh, values).astype(float)
-    chosen = np.ones(len(given), bool) if mask is None else vertex_values(mesh, mask, "mask").astype(bool)
+    chosen: Any = np.ones(len(given), bool) if mask is None else vertex_values(mesh, mask, "mask").astype(bool)
     if given.ndim != 1 or chosen.ndim != 1 or not chosen[whole.faces].all(1).any():
         raise ConformalBrainError("Give one number for each vertex, and a mask that keeps at least one whole face.")
     part, ids = whole.submesh(chosen[whole.faces].all(1))

@@ -17,7 +17,7 @@ from ..mesh.paths import edge_distances
 from ..mesh.remesh import icosphere
 from ..sphere.mapping import SphericalMap, spherical_map
 from ..sphere.warp import Warp, icosphere_locator
-from .alignment import best_moebius, resemblance, depth_warp
+from .alignment import STAGES, best_moebius, depth_warp, resemblance
 from .regions import anchors
 from .relief import LEVEL, REFERENCE_AREA, Relief, relief
 from .tracing import METHODS, SCALE, Sulcus, Tracer
@@ -40,6 +40,17 @@ class Template:
         return Template(mirror, {name: curve * flip for name, curve in self.curves.items()})
 
 
+def _main_valley(sulcus: Sulcus, concavity: Array) -> list[int]:
+    """The ends of a curve without a last fifth that crosses a gyrus, which lies in a neighbouring sulcus."""
+    ends = []
+    for curve in (sulcus, sulcus[::-1]):
+        along = curve.sample(concavity)
+        crest = np.flatnonzero(along[: int(0.22 * len(along))] < 0)
+        inside = crest[-1] + int((along[crest[-1] : len(along) // 3] > 0.1).argmax()) if len(crest) else 0
+        ends.append(int(curve.nearest_vertices[inside]))
+    return ends
+
+
 class Hemisphere:
     """Get one from `cb.hemisphere`. Each part is computed when first used and then kept."""
 
@@ -60,7 +71,7 @@ class Hemisphere:
     @cached_property
     def to_template(self) -> Warp:
         target = self._template.relief
-        return depth_warp(self.relief, target, Warp.of(best_moebius(self.relief, target)))
+        return depth_warp(self.relief, target, Warp.of(best_moebius(self.relief, target)), stages=STAGES[:3])
 
     @cached_property
     def resemblance(self) -> float:
@@ -91,7 +102,10 @@ class Hemisphere:
             ends = [int((tracer.concavity + 0.15 * self.depth - 0.003 * distance**2).argmax()) for distance in reach]
         if ends[0] == ends[1]:
             return None
-        sulcus = tracer.trace(ends[0], ends[1], method, cost=np.exp(-self.depth) * (1 + (offset / 8) ** 2))
+        cost = np.exp(-self.depth) * (1 + (offset / 8) ** 2)
+        sulcus = tracer.trace(ends[0], ends[1], method, cost=cost)
+        if method == "fundus" and (inner := _main_valley(sulcus, tracer.concavity)) != ends:
+            sulcus = tracer.trace(inner[0], inner[1], method, cost=cost)
         nearness = np.exp(-((sulcus.sample(offset).mean() / 10) ** 2))
         return replace(sulcus, confidence=float(sulcus.confidence * nearness * self.trust))
 

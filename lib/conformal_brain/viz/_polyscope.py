@@ -40,7 +40,7 @@ def main() -> None:
     ps.set_verbosity(0)
     ps.set_use_prefs_file(False)
     ps.set_program_name(scene.title or "conformal-brain")
-    ps.init("" if display else "openGL3_egl")
+    ps.init("auto" if display else "openGL3_egl")
     ps.set_up_dir("z_up")
     ps.set_ground_plane_mode("none")
     register(scene)

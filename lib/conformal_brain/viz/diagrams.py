@@ -46,7 +46,7 @@ def tangential_diagram() -> Figure:
     ax.plot([0.8, 0.8, 0], [0, -0.9, -0.9], ":", color="0.5")
     _arrow(ax, 0j, 0.8 - 0.9j, r"$\Delta f$", 0.2 + 0.05j)
     _arrow(ax, 0j, -0.9j, r"$(\Delta f)^\perp$", -0.25, "#1f77b4")
-    _arrow(ax, 0j, 0.8 + 0j, r"$Df$", 0.13j, "#d62728")
+    _arrow(ax, 0j, 0.8 + 0j, r"$T$", 0.13j, "#d62728")
     ax.plot(0, 0, "ko")
     ax.text(-0.1, 0.08, "$f(v)$", ha="right", fontsize=12)
     ax.text(-1.3, -0.25, "$S^2$", fontsize=12, color="0.4")

@@ -11,8 +11,9 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from PIL import Image
 
+from .._base import Array
 from .raster import render
-from .scene import Scene
+from .scene import Scene, camera_axes
 
 DPI = 130
 
@@ -33,6 +34,21 @@ def draw(ax: Axes, scene: Scene, size: int = 560) -> None:
     ax.set_axis_off()
 
 
+def _row(scenes: Sequence[Scene], size: int) -> list[Array]:
+    """Pictures on white cards of one shape, so that titles line up. Views of one mesh get one scale."""
+    spans = np.array(
+        [np.ptp(s.mesh.vertices[s.mesh.topology.used] @ camera_axes(s.view)[:2].T, axis=0) for s in scenes]
+    )
+    longest = spans.max(1) + 1e-300
+    pictures = [
+        render(scene, max(int(size * own / longest[[other.mesh is scene.mesh for other in scenes]].max()), 8))
+        for scene, own in zip(scenes, longest)
+    ]
+    card = np.array([max(picture.shape[0] for picture in pictures), size, 3])
+    gaps = [np.maximum(card - picture.shape, 0) for picture in pictures]
+    return [np.pad(p, np.c_[gap // 2, gap - gap // 2], constant_values=255) for p, gap in zip(pictures, gaps)]
+
+
 def panels(scenes: Sequence[Scene], columns: int | None = None, width: float | None = None) -> Figure:
     """Scenes in a grid, row by row, `width` inches each. Those with the same `label` share a colour scale and bar."""
     columns = columns or len(scenes)
@@ -42,11 +58,8 @@ def panels(scenes: Sequence[Scene], columns: int | None = None, width: float | N
         if scene.label:
             bars.setdefault(scene.label, scene)
     scenes = [scene.but(limits=bars[scene.label].colour_limits) if scene.label else scene for scene in scenes]
-    pictures = [render(scene, int(width * DPI)) for scene in scenes]
-    heights = [
-        width * min(max(p.shape[0] / p.shape[1] for p in pictures[row * columns : (row + 1) * columns]), 0.9)
-        for row in range(rows)
-    ]
+    by_row = [_row(scenes[row * columns : (row + 1) * columns], int(width * DPI)) for row in range(rows)]
+    pictures, heights = sum(by_row, []), [row[0].shape[0] / DPI for row in by_row]
     named = {overlay.name: overlay for scene in scenes for overlay in scene.overlays if overlay.name}
     across = max(int(width * columns / 2), 1)
     size = width * columns + 0.9 * len(bars), sum(heights) + 0.35 * rows + 0.25 * -(-len(named) // across)

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.colors import to_rgb
+from numpy.typing import ArrayLike
 
 from .._base import Array, unit
 from ..errors import ConformalBrainError, require_choice
@@ -60,7 +61,7 @@ class Overlay:
         return np.c_[starts, starts + 1]
 
 
-def _positions(where: SurfacePoints | Array) -> Array:
+def _positions(where: SurfacePoints | ArrayLike) -> Array:
     return where.points if isinstance(where, SurfacePoints) else embedded(np.asarray(where))
 
 

@@ -6,6 +6,7 @@ from .._base import Array
 from ..flow.segmentation import FlowSegmentation
 from ..mesh.core import Mesh
 from ..mesh.curvatures import mean_curvature
+from ..mesh.operators import smoothed
 from ..sphere.mapping import SphericalMap
 from ..sphere.moebius import to_plane
 from .scene import PALETTE, Scene, View, camera_axes, tint
@@ -40,32 +41,41 @@ def _patch_colour(k: int) -> Array:
 
 
 def patch_scene(
-    flow: FlowSegmentation, view: View = "superior", squares: float = 20, order: tuple[int, ...] = ()
+    flow: FlowSegmentation,
+    view: View = "superior",
+    squares: float = 20,
+    order: tuple[int, ...] = (),
+    inflate: float = 0,
 ) -> Scene:
     """The patches in colours under a checkerboard, with critical trajectories, boundaries and zeros.
 
     `squares` is about how many lie along the side of the whole domain; 0 draws none. `order` gives each patch's colour.
+    `inflate` blurs the shape by so many mm, to open its folds.
     """
-    patches = flow.patches
+    patches, shape = flow.patches, smoothed(flow.mesh, flow.mesh.vertices, inflate) if inflate else flow.mesh.vertices
     starts = np.cumsum([0, *(len(patch.uv) for patch in patches)])
     mesh = Mesh(
-        np.vstack([p.mesh.vertices for p in patches]), np.vstack([p.mesh.faces + s for p, s in zip(patches, starts)])
+        np.vstack([p.source.sample(shape) for p in patches]),
+        np.vstack([p.mesh.faces + s for p, s in zip(patches, starts)]),
     )
     colours = np.repeat([_patch_colour(k) for k in order or range(len(patches))], np.diff(starts), axis=0)
     scene = Scene(
         mesh, colours, uv=np.vstack([p.uv for p in patches]) / _square(flow, squares) if squares else None, view=view
     )
-    rims = [flow.mesh.vertices[np.r_[loop, loop[0]]] for loop in flow.mesh.topology.boundaries]
-    scene = scene.with_curves([arc.curve for arc in flow.graph.arcs], "black", 5).with_curves(rims, "#c00000", 8)
-    return scene.with_dots(flow.zeros, "black", 32) if len(flow.zeros) else scene
+    rims = [shape[np.r_[loop, loop[0]]] for loop in flow.mesh.topology.boundaries]
+    scene = scene.with_curves([arc.curve.sample(shape) for arc in flow.graph.arcs], "black", 5).with_curves(
+        rims, "#c00000", 8
+    )
+    return scene.with_dots(shape[flow.graph.nodes], "black", 32) if len(flow.zeros) else scene
 
 
-def rectangle_scenes(flow: FlowSegmentation, order: tuple[int, ...] = ()) -> list[Scene]:
-    """Each patch in its rectangle, darkened where the surface is concave, with its zeros. `order` as in `patch_scene`."""
+def rectangle_scenes(flow: FlowSegmentation, squares: float = 20, order: tuple[int, ...] = ()) -> list[Scene]:
+    """Each patch of `patch_scene` in its rectangle. Without squares it is darkened where the surface is concave."""
     shade, scenes = curvature_scene(flow.mesh).colours, []
     for k, patch in zip(order or range(len(flow.patches)), flow.patches):
-        colours = _patch_colour(k) * (0.3 + 0.7 * patch.source.sample(shade))
-        scene = Scene(patch.flat, colours, view="superior", title=f"{patch.size[0]:.2f} × {patch.size[1]:.2f}")
+        colours = _patch_colour(k) * (0.25 + 0.9 * patch.source.sample(shade)).clip(bool(squares), 1)
+        uv = patch.uv / _square(flow, squares) if squares else None
+        scene = Scene(patch.flat, colours, uv=uv, view="superior", title="{:.2f} × {:.2f}".format(*patch.size))
         at_zero = np.isin(patch.source.nearest_vertices, flow.graph.nodes) & (patch.source.weights.max(1) == 1)
         scenes.append(scene.with_dots(patch.uv[at_zero], "black", 45) if at_zero.any() else scene)
     return [scenes[k] for k in np.argsort(order or range(len(scenes)))]

@@ -63,7 +63,7 @@ def _flip_simple(state: Array, to: bool, level: Array, starts: Array, offsets: A
     while True:
         for v in waiting[:count]:
             if level[v] > 0 and state[v] != to and link[v] == -2:
-                rank = np.int64(level[v])
+                rank = int(level[v])
                 link[v], top = -1, max(top, rank)
                 if head[rank] < 0:
                     head[rank] = v
@@ -78,7 +78,7 @@ def _flip_simple(state: Array, to: bool, level: Array, starts: Array, offsets: A
         head[top], link[v] = link[v], -2
         near = count = 0
         for k in range(27):
-            near |= np.int64(state[v + offsets[k]]) << k
+            near |= int(state[v + offsets[k]] != 0) << k
         if _is_simple(near):
             state[v], count = to, 27
             flipped.append(v)
@@ -150,7 +150,7 @@ class Correction:
 
     def __repr__(self) -> str:
         return (
-            f"{self.handles:,} handles removed by adding {len(self.added):,} and removing {len(self.removed):,} voxels; "
+            f"{self.handles:,} handles removed ({len(self.added):,} voxels added, {len(self.removed):,} taken away); "
             f"{self.cavity_voxels:,} voxels of cavities filled; {len(self.dropped):,} separate pieces with "
             f"{sum(self.dropped):,} voxels dropped; {int(self.mask.data.sum()):,} voxels remain"
         )

@@ -20,7 +20,7 @@ def stopping_function(image: Volume, sigma: float = 1.0, contrast: float = 8.0) 
     if not np.isfinite(grey).all() or np.ptp(grey) == 0:
         raise ConformalBrainError("The image is constant or holds NaN, so it has no edges. Check the file.")
     blurred = ndimage.gaussian_filter(grey * np.float32(contrast / np.ptp(grey)), sigma / image.spacing)
-    return image.like(1 / (1 + sum(part**2 for part in np.gradient(blurred, *image.spacing.tolist()))))
+    return image.like(1 / (1 + np.square(np.gradient(blurred, *image.spacing.tolist())).sum(0)))
 
 
 def signed_distance(mask: Volume) -> Volume:

@@ -108,21 +108,28 @@ def ventricles(tissues: Tissues) -> Volume:
     return tissues.labels.like(watershed(-thickness, seeds * fluid, mask=fluid) == 1)
 
 
+def _filling(tissues: Tissues) -> Array:
+    """The ventricles and their walls, if the image has any."""
+    try:
+        return ndimage.distance_transform_edt(~ventricles(tissues).data, tissues.labels.spacing) <= 2.5
+    except ConformalBrainError:
+        return np.zeros(tissues.labels.data.shape, bool)
+
+
 def white_matter(tissues: Tissues) -> Volume:
     """The largest piece of white matter, with the ventricles filled so that their walls are no part of its surface."""
-    white = tissues.labels.data == WHITE
-    lining = ndimage.distance_transform_edt(~ventricles(tissues).data, tissues.labels.spacing) <= 2.5
-    return tissues.labels.like(_largest(white | lining))
+    return tissues.labels.like(_largest((tissues.labels.data == WHITE) | _filling(tissues)))
 
 
 def outer_cortex(tissues: Tissues, inflation: float = 0.35, callback: Callback = None) -> ActiveSurface:
     """Shrink an active surface from outside the brain onto the border of grey matter and fluid (Angenent §6).
 
     Grey levels are clipped to a range about that border, so that the edges inside the brain cannot stop the surface.
-    The result's grid is the image's box round the brain.
+    The ventricles are filled first. The result's grid is the image's box round the brain.
     """
     middle, gap = tissues.means[:2].mean(), tissues.means[1] - tissues.means[0]
-    image = tissues.corrected.cropped(int(np.ceil(6 / tissues.corrected.spacing.min())))
+    image = tissues.corrected.like(np.where(_filling(tissues), np.float32(tissues.means[1]), tissues.corrected.data))
+    image = image.cropped(int(np.ceil(6 / image.spacing.min())))
     phi = stopping_function(
         image.like(np.clip(image.data, middle, middle + gap / 2)), sigma=image.spacing.mean(), contrast=16
     )

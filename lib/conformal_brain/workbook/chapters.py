@@ -83,7 +83,7 @@ class Chapter:
 
 
 def find_chapters(wanted: list[str] | tuple[str, ...] = ()) -> list[Chapter]:
-    """Chapters by number, by part of their name, or by file; all by default. ./notebooks comes before the built-in ones."""
+    """Chapters by number, part of a name, or file; all by default. ./notebooks comes before the built-in ones."""
     folder = Path("notebooks") if any(Path("notebooks").glob(_PATTERN)) else bundled("notebooks")
     files, chosen = sorted(folder.glob(_PATTERN)), []
     for word in map(str, wanted):

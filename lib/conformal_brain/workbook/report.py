@@ -23,11 +23,13 @@ from .manifest import MANIFEST, VERSION
 
 
 def png_bytes(figure: Figure) -> bytes:
-    """A figure as a PNG of 256 colours, a third of the size of a full one."""
+    """A figure as a PNG of 256 colours, a third of the size of a full one, unless that would show bands."""
     raw, small = io.BytesIO(), io.BytesIO()
     figure.savefig(raw, format="png", pil_kwargs={"compress_level": 1})
     full = Image.open(raw).convert("RGB")
-    full.quantize(256, Image.Quantize.MAXCOVERAGE, kmeans=2).save(small, "PNG")
+    few = full.quantize(256, Image.Quantize.MAXCOVERAGE, kmeans=2)
+    error = np.abs(np.asarray(few.convert("RGB"), int) - np.asarray(full)).max(2)
+    (few if np.quantile(error, 0.97) <= 3 else full).save(small, "PNG")
     return small.getvalue()
 
 

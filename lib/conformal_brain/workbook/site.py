@@ -35,7 +35,8 @@ _TEMPLATES = {
     "page": """<!doctype html><html lang="en"><meta charset="utf-8"><meta name="viewport" content="width=device-width">
 <title>{{ title }}</title><link rel="stylesheet" href="style.css">
 <nav><a href="index.html">Ledger</a>{% for name in reports %}<a href="{{ name|urlencode }}.html"
-title="{{ reports[name].title }}">{{ name|replace("_", " ") }}</a> {% endfor %}</nav>{% block body %}{% endblock %}</html>""",
+title="{{ reports[name].title }}">{{ name|replace("_", " ") }}</a> {% endfor %}</nav>
+{% block body %}{% endblock %}</html>""",
     "index": """{% extends "page" %}{% block body %}<h1>{{ title }}</h1><p>{{ tally }}</p>
 {% for name, rows in ledger.items() %}<h2><a href="{{ name|urlencode }}.html">{{ reports[name].title }}</a></h2>
 <table><tr>{% for column in columns[:5] %}<th>{{ column }}{% endfor %}{% for row in rows %}<tr>{% for cell in row[:4] %}
@@ -43,7 +44,8 @@ title="{{ reports[name].title }}">{{ name|replace("_", " ") }}</a> {% endfor %}<
 {% endfor %}{% endblock %}""",
     "chapter": """{% extends "page" %}{% block body %}{% for part in parts %}{{ part }}{% endfor %}
 <h2>This run</h2><table>{% for key in ("parameters", "inputs", "versions") %}<tr><th>{{ key }}
-<td>{% for name, value in run[key].items() %}{{ name }} = {{ value }}{{ "; " if not loop.last }}{% else %}none{% endfor %}
+<td>{% for name, value in run[key].items() %}{{ name }} = {{ value }}
+{{- "; " if not loop.last }}{% else %}none{% endfor %}
 {% endfor %}{% for key in ("library", "built-in data") %}<tr><th>SHA-256 of the {{ key }}<td>{{ run[key] }}{% endfor %}
 </table>{% endblock %}""",
     "entry": """{% if rows %}<table>{% for row in rows %}<tr>{% for cell in row %}<td>{{ cell }}{% endfor %}{% endfor %}

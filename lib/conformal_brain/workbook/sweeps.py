@@ -67,9 +67,9 @@ def sweep(
     jobs: int | None = None,
     scheduler: str | None = None,
 ) -> pd.DataFrame:
-    """Run a chapter for every combination of the listed values. Returns one row for each run, with its figures of merit.
+    """Run a chapter for every combination of the listed values. Returns a row of figures of merit for each run.
 
-    The folder `out` (sweeps-out/CHAPTER by default) gets results.csv, plots.png, contact_sheet.png and each run's report.
+    The folder `out` (sweeps-out/CHAPTER by default) gets results.csv, plots.png, contact_sheet.png and the reports.
     A failed run has its reason in the column `error`. A finished run is reused only while its parameters, input files,
     notebook, library and package versions are all the same.
     """
