@@ -23,6 +23,13 @@ FLAGS = (
     "--use-angle=swiftshader --enable-unsafe-swiftshader --disable-quic --no-first-run "
     "--disable-background-networking --disable-component-update --disable-sync"
 ).split()
+PRELUDE = """
+quick, average = True, False
+# Without a graphics card, still figures and antialiasing would take most of the time.
+import functools, k3d, conformal_brain as cb
+cb.viz.panels = cb.workbook.Report.figure = cb.viz.animation = cb.workbook.Report.animation = lambda *a, **k: None
+k3d.plot = functools.partial(k3d.plot, antialias=0)
+"""
 pytestmark = [pytest.mark.slow, pytest.mark.skipif(not BROWSER, reason="no Chromium on PATH or in $CHROMIUM")]
 
 
@@ -83,7 +90,7 @@ def test_the_explorer_answers(path, lab):
     (root, address, browser), notebook = lab, nbformat.read(path, 4)
     last = next(k for k, cell in enumerate(notebook.cells) if "report.explore(" in cell.source)
     notebook.cells = [cell for cell in notebook.cells[: last + 1] if cell.cell_type == "code"]
-    notebook.cells[0].source += "\nquick, average = True, False"
+    notebook.cells[0].source += PRELUDE
     nbformat.write(notebook, root / path.name)
     page, errors = browser.new_page(viewport={"width": 1250, "height": 900}), []
     page.on("pageerror", lambda error: errors.append(str(error)))
@@ -118,9 +125,18 @@ def test_the_explorer_answers(path, lab):
         return bool((np.abs(pixels(left) - (230, 0, 190)).max(-1) < 75).any()) or "marked" in explorer.inner_text()
 
     spots = np.argwhere(pixels(left)[::8, ::8].max(-1) < 225) * 8
-    box, (y, x) = left.bounding_box(), spots[np.linalg.norm(spots - spots.mean(0), axis=1).argsort()[2]]
-    page.mouse.click(box["x"] + x, box["y"] + y)
+    box, (y, x) = left.bounding_box(), spots[np.linalg.norm(spots - spots.mean(0), axis=1).argsort()[2]].tolist()
+
+    def click(x, y):
+        page.mouse.move(box["x"] + x + 1, box["y"] + y)
+        until(lambda: explorer.locator(".k3d-target").first.evaluate("e => e.style.cursor") == "pointer", "the hover")
+        page.mouse.click(box["x"] + x, box["y"] + y)
+
+    click(x, y)
     until(marked, "the mark")
+    if "on_pick" in notebook.cells[-1].source:
+        click(x + 40, y - 30)
+        until(lambda: "traced" in explorer.inner_text(), "the sulcus between two clicks")
 
     def drag():
         page.mouse.down(), page.mouse.move(box["x"] + x + 60, box["y"] + y + 30, steps=2), page.mouse.up()

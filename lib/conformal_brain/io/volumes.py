@@ -9,7 +9,7 @@ from nibabel.freesurfer.mghformat import MGHImage, header_dtype
 
 from ..errors import FileFormatError
 from ..volume.image import Volume, checked_shape
-from .files import PathLike, read_bytes, reading
+from .files import read_bytes, reading
 
 _MGH_ITEM_SIZES = {0: 1, 1: 4, 3: 4, 4: 2, 10: 2}
 

@@ -40,8 +40,9 @@ def _pair_halfedges(faces: Array, n: int) -> tuple[Array, Array, Array, Array]:
     edges, uses = np.empty((count, 2), np.int64), np.zeros(count, np.int32)
     seen = np.full(n, -1, np.int32)  # the first half-edge from the current low vertex to each high one
     found = 0
-    for h in order:
-        first = int(seen[high[h]])
+    for position in range(count):
+        h = int(order[position])
+        first = seen[high[h]]
         if first >= 0 and low[first] == low[h]:
             edge_of[h] = edge_of[first]
             if twin[first] < 0:

@@ -116,6 +116,7 @@ def average_cohort(
     if reference is not None:
         require_choice("reference", reference, subjects)
     failed: dict[str, str] = {}
+    told: set[tuple[str, str]] = set()
 
     def stage(title: str, function: Callable[..., Any], tasks: Mapping[str, tuple[Any, ...]]) -> dict[str, Any]:
         names, values = list(tasks), {}
@@ -125,7 +126,9 @@ def average_cohort(
                 failed[name] = outcome.error
             values[name] = outcome.value
             for message in (f"left out. {outcome.error}",) if outcome.error else outcome.warnings:
-                warnings.warn(f"{name}: {message}", ConformalBrainWarning, 4)
+                if (name, message) not in told:
+                    told.add((name, message))
+                    warnings.warn(f"{name}: {message}", ConformalBrainWarning, 4)
             if progress:
                 progress(title, done, len(names))
         kept = {name: values[name] for name in names if name not in failed}

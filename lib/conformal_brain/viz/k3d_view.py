@@ -35,7 +35,7 @@ class K3dView:
         )
         self.plot.camera_fov = 30
         self.surface: Any = None
-        self._overlays: list[Any] = []
+        self._overlays: dict[tuple[Any, ...], Any] = {}
         self._look: tuple[Array, bool] | None = None
         self.on_click: Any = None
         self.show(scene)
@@ -59,7 +59,7 @@ class K3dView:
             return k3d.points(
                 points, color=colour, point_size=overlay.size / 500, shader="mesh" if len(points) < 200 else "3d"
             )
-        segments = overlay.segments.astype(np.float32)
+        segments = overlay.segments.astype(np.uint32)
         shader = "mesh" if len(segments) < 4000 else "simple"
         return k3d.lines(
             points, segments, "segment", colour, width=overlay.size / 1000, shader=shader, radial_segments=5
@@ -68,28 +68,35 @@ class K3dView:
     def show(self, scene: Scene) -> None:
         """Replace what is drawn. Only what changed is sent to the browser."""
         self.scene, look = scene, (scene.mesh.faces, scene.uv is None)
-        vertices, colours, old = self.placed(scene.mesh.vertices), _packed(scene.colours), self._overlays
+        vertices, colours = self.placed(scene.mesh.vertices), _packed(scene.colours)
         uvs = {} if scene.uv is None else {"uvs": (scene.uv / 2).astype(np.float32)}
         if self._look and self._look[1] == look[1] and np.array_equal(self._look[0], look[0]):
-            for name, value in {"vertices": vertices, "colors": colours, **uvs}.items():
-                if not np.array_equal(getattr(self.surface, name), value):
-                    setattr(self.surface, name, value)
+            with self.surface.hold_sync():
+                for name, value in {"vertices": vertices, "colors": colours, **uvs}.items():
+                    if not np.array_equal(getattr(self.surface, name), value):
+                        setattr(self.surface, name, value)
         else:
             board = (
                 {"texture": _checkerboard(), "texture_file_format": "png", "texture_wrap": "repeat", **uvs}
                 if uvs
                 else {}
             )
-            old = [*old, self.surface] if self.surface else old
             self.surface = k3d.mesh(
                 vertices, scene.mesh.faces.astype(np.uint32), color=0xFFFFFF, colors=colours,
                 flat_shading=False, side="double", roughness=0.8, **board,
             )  # fmt: skip
             self.surface.click_callback = self.on_click
-            self.plot += self.surface
         self._look = look
-        self._overlays = [self._drawable(overlay) for overlay in scene.overlays if sum(map(len, overlay.parts))]
-        for drawable in old:
-            self.plot -= drawable
-        for drawable in self._overlays:
-            self.plot += drawable
+        drawn = {
+            (self.placed(np.vstack(o.parts)).tobytes(), len(o.parts), o.colour, o.size, o.dots): o
+            for o in scene.overlays
+            if sum(map(len, o.parts))
+        }
+        self._overlays = {key: self._overlays.get(key) or self._drawable(overlay) for key, overlay in drawn.items()}
+        wanted = [self.surface, *self._overlays.values()]
+        with self.plot.hold_sync():
+            for drawable in [old for old in self.plot.objects if old not in wanted]:
+                self.plot -= drawable
+                drawable.close()
+            for drawable in wanted:
+                self.plot += drawable

@@ -29,7 +29,7 @@ def png_bytes(figure: Figure) -> bytes:
     full = Image.open(raw).convert("RGB")
     few = full.quantize(256, Image.Quantize.MAXCOVERAGE, kmeans=2)
     error = np.abs(np.asarray(few.convert("RGB"), int) - np.asarray(full)).max(2)
-    (few if np.quantile(error, 0.97) <= 3 else full).save(small, "PNG")
+    (few if np.quantile(error, 0.97) <= 4 else full).save(small, "PNG")
     return small.getvalue()
 
 
