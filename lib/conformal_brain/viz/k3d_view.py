@@ -36,7 +36,7 @@ class K3dView:
         self.plot.camera_fov = 30
         self.surface: Any = None
         self._overlays: dict[tuple[Any, ...], Any] = {}
-        self._look: tuple[Array, bool] | None = None
+        self._shape: tuple[Any, ...] = ()
         self.on_click: Any = None
         self.show(scene)
         self.face(scene)
@@ -67,26 +67,20 @@ class K3dView:
 
     def show(self, scene: Scene) -> None:
         """Replace what is drawn. Only what changed is sent to the browser."""
-        self.scene, look = scene, (scene.mesh.faces, scene.uv is None)
-        vertices, colours = self.placed(scene.mesh.vertices), _packed(scene.colours)
-        uvs = {} if scene.uv is None else {"uvs": (scene.uv / 2).astype(np.float32)}
-        if self._look and self._look[1] == look[1] and np.array_equal(self._look[0], look[0]):
-            with self.surface.hold_sync():
-                for name, value in {"vertices": vertices, "colors": colours, **uvs}.items():
-                    if not np.array_equal(getattr(self.surface, name), value):
-                        setattr(self.surface, name, value)
+        self.scene = scene
+        uvs = None if scene.uv is None else (scene.uv / 2).astype(np.float32)
+        shape, colours = (self.placed(scene.mesh.vertices), scene.mesh.faces, uvs), _packed(scene.colours)
+        if self._shape and all(map(np.array_equal, self._shape, shape)):
+            if not np.array_equal(self.surface.colors, colours):
+                self.surface.colors = colours
         else:
-            board = (
-                {"texture": _checkerboard(), "texture_file_format": "png", "texture_wrap": "repeat", **uvs}
-                if uvs
-                else {}
-            )
+            # k3d looks clicks up in a tree that it does not rebuild when vertices move, so a new shape is a new mesh.
+            board = {"texture": _checkerboard(), "texture_file_format": "png", "texture_wrap": "repeat", "uvs": uvs}
             self.surface = k3d.mesh(
-                vertices, scene.mesh.faces.astype(np.uint32), color=0xFFFFFF, colors=colours,
-                flat_shading=False, side="double", roughness=0.8, **board,
+                shape[0], scene.mesh.faces.astype(np.uint32), color=0xFFFFFF, colors=colours, flat_shading=False,
+                side="double", roughness=0.8, click_callback=self.on_click, **({} if uvs is None else board),
             )  # fmt: skip
-            self.surface.click_callback = self.on_click
-        self._look = look
+        self._shape = shape
         drawn = {
             (self.placed(np.vstack(o.parts)).tobytes(), len(o.parts), o.colour, o.size, o.dots): o
             for o in scene.overlays
