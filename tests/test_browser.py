@@ -6,6 +6,7 @@ import os
 import secrets
 import shutil
 import subprocess
+import symtable
 import sys
 import time
 from pathlib import Path
@@ -74,6 +75,20 @@ def until(condition, what, seconds=60):
         time.sleep(0.2)
 
 
+def needed(cells):
+    """The parameters, the last cell, and the cells that it depends on. test_chapters.py runs the others."""
+    kept, wanted = [], None
+    for cell in cells[:0:-1]:
+        scopes = [symtable.symtable(cell.source, "cell", "exec")]
+        made = {s.get_name() for s in scopes[0].get_symbols() if s.is_assigned() or s.is_imported()}
+        if wanted is None or made & wanted:
+            for scope in scopes:
+                scopes += scope.get_children()
+            used = {s.get_name() for scope in scopes for s in scope.get_symbols() if s.is_global()}
+            kept, wanted = [cell, *kept], ((wanted or set()) | used) - made
+    return [cells[0], *kept]
+
+
 def pixels(element):
     return np.asarray(
         Image.open(io.BytesIO(element.page.screenshot(clip=element.bounding_box()))).convert("RGB")
@@ -90,7 +105,7 @@ def changes(element, action, what, least=30):
 def test_the_explorer_answers(path, lab):
     (root, address, browser), notebook = lab, nbformat.read(path, 4)
     last = next(k for k, cell in enumerate(notebook.cells) if "report.explore(" in cell.source)
-    notebook.cells = [cell for cell in notebook.cells[: last + 1] if cell.cell_type == "code"]
+    notebook.cells = needed([cell for cell in notebook.cells[: last + 1] if cell.cell_type == "code"])
     notebook.cells[0].source += PRELUDE
     nbformat.write(notebook, root / path.name)
     page, errors = browser.new_page(viewport={"width": 1250, "height": 900}), []

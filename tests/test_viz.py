@@ -1,3 +1,5 @@
+import shutil
+import subprocess
 import time
 
 import numpy as np
@@ -98,9 +100,18 @@ def test_polyscope_draws_real_pixels(opengl, tmp_path):
     assert red_pixels(pictures[-1]) > 500 > red_pixels(pictures[0])
 
 
-def test_a_window_does_not_block(opengl):
-    if not cb.viz.window.has_display():
-        pytest.skip("there is no display")
+@pytest.fixture
+def screen(monkeypatch):
+    """A virtual screen of our own."""
+    if not shutil.which("Xvfb"):
+        pytest.skip("there is no Xvfb")
+    with subprocess.Popen(["Xvfb", "-displayfd", "1", "-nolisten", "tcp"], stdout=subprocess.PIPE, text=True) as server:
+        monkeypatch.setenv("DISPLAY", ":" + server.stdout.readline().strip())
+        yield
+        server.terminate()
+
+
+def test_a_window_does_not_block(opengl, screen):
     process = cb.viz.show_window(Scene(BALL))
     time.sleep(0.5)
     assert process.poll() is None

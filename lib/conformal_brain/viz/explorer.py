@@ -85,7 +85,9 @@ class Explorer:
         if share := self.morph.value:
             shift, tree = share * (image.mesh.vertices - surface.mesh.vertices), cKDTree(surface.mesh.vertices)
             moved = _mapped(surface, lambda points: points + shift[tree.query(points)[1]])
-            surface = moved.but(mesh=surface.mesh.moved(surface.mesh.vertices + shift))
+            # Curves that the image lacks run along its cuts, and would tear.
+            overlays = moved.overlays if image.overlays else ()
+            surface = surface.but(mesh=surface.mesh.moved(surface.mesh.vertices + shift), overlays=overlays)
         for pick in self.picks[-2:]:
             if np.array_equal(pick.mesh.faces, surface.mesh.faces):
                 surface, image = (s.with_dots(pick.sample(s.mesh.vertices), "#ff00c8", 30) for s in (surface, image))
