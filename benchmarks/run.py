@@ -36,12 +36,12 @@ def _peak_megabytes() -> float:
 
 
 def measure(stage: str, small: Path, large: Path) -> dict[str, Any]:
-    """The best of up to three runs, after one on a small mesh that loads the compiled code."""
+    """The best of up to five runs, after one on a small mesh that loads the compiled code."""
     prepare = STAGES[stage][0]
     if "published" not in stage:
         prepare(cb.Mesh(**np.load(small)))()
     work, times = prepare(cb.Mesh(**np.load(large))), list[float]()
-    while len(times) < 3 and sum(times) < 4:
+    while (len(times) < 5 and sum(times) < 4) or (len(times) < 2 and sum(times) < 60):
         start = time.perf_counter()
         judge = work()
         times.append(time.perf_counter() - start)

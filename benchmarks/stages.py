@@ -145,7 +145,7 @@ def extraction(mesh: Mesh) -> Work:
     mask[len(mask) // 2, len(mask) // 2] = False  # a tunnel, so that there is a handle to remove
     return _timed(
         lambda: cb.extract_surface(cb.volume.Volume(mask, np.eye(4))),
-        lambda found: f"{len(found.vertices):,} vertices, volume x{found.volume / mask.sum():.4f}",
+        lambda found: f"{mask.size / 1e6:.0f} million voxels, volume x{found.volume / mask.sum():.4f}",
     )
 
 

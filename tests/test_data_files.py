@@ -133,3 +133,15 @@ def test_cohorts_are_found_in_both_kinds_of_folder(tmp_path):
         (tmp_path / name).touch()
     assert cb.io.find_surfaces(tmp_path / "fs", "both")[1] == {"bert_lh": "left", "bert_rh": "right"}
     assert cb.io.find_surfaces(tmp_path / "flat")[1] == {"s1_hemi-R.surf.gii": "right", "s2.obj": "left"}
+
+
+def test_slips_in_landmark_names_do_not_split_a_curve_in_silence(tmp_path):
+    file = tmp_path / "a.csv"
+    file.write_bytes("name,x,y,z\ncaf\u00e9,1,2,3\ncafe\u0301,4,5,6\n".encode() + b"caf\xe9,7,8,9\n")
+    assert cb.read_landmarks(file)["café"].tolist() == [[1, 2, 3], [4, 5, 6], [7, 8, 9]]
+    file.write_text("name,x,y,z\ncentral,1,2,3\nCentral,4,5,6\n")
+    with pytest.warns(cb.ConformalBrainWarning, match="'central' and 'Central'"):
+        cb.read_landmarks(file)
+    file.write_text("name,x,y,z\na,1,2,3\nb,4,5,6\nTotal,5,7,9\n")
+    with pytest.raises(cb.FileFormatError, match="'Total', sums up"):
+        cb.read_points(file)

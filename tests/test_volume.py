@@ -109,3 +109,10 @@ def test_the_ventricles_lie_where_an_independent_atlas_has_them():
     points = found.world(np.argwhere(found.data))
     gaps = np.linalg.norm(cb.mesh.closest_points(cb.datasets.ventricles("template"), points).points - points, axis=1)
     assert 10_000 < 8 * len(points) < 40_000 and np.median(gaps) < 4
+
+
+def test_grey_matter_is_not_taken_for_fluid_under_a_tight_mask():
+    ramp = np.interp(RADIUS, (12, 15, 20), (160, 110, 85))
+    tissues = cb.volume.classify(volume((RADIUS < 20) * (ramp + np.random.default_rng(0).normal(0, 4, ramp.shape))))
+    assert (tissues.labels.data[(RADIUS > 15) & (RADIUS < 20)] == 2).mean() > 0.98
+    assert (tissues.labels.data[RADIUS < 11] == 3).all()

@@ -17,6 +17,7 @@ from ..errors import FileFormatError
 
 PathLike: TypeAlias = str | os.PathLike[str]
 MAX_BYTES = 2**31
+_STRAY_BYTES = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
 
 
 def ending(path: PathLike) -> str:
@@ -73,10 +74,9 @@ def decode(data: bytes) -> str:
         encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
     else:
         encoding = "utf-8"
-    try:
-        text = data.decode(encoding)
-    except UnicodeDecodeError:
-        text = data.decode("cp1252", "replace")
+    text = data.decode(encoding, "surrogateescape" if encoding == "utf-8" else "replace")
+    if not text.isascii():
+        text = text.translate(_STRAY_BYTES)
     for old, new in (("\ufeff", ""), ("\r\r\n", "\n"), ("\r\n", "\n"), ("\r", "\n"), ("\xa0", " "), ("\u2212", "-")):
         text = text.replace(old, new)
     return text.rstrip("\x1a\0")

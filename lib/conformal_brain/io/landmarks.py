@@ -3,13 +3,15 @@
 import csv
 import json
 import re
+import unicodedata
+import warnings
 from collections.abc import Mapping
 from pathlib import Path
 
 import numpy as np
 
 from .._base import Array
-from ..errors import FileFormatError
+from ..errors import ConformalBrainWarning, FileFormatError
 from ..mesh.points import SurfacePoints
 from .files import PathLike, decode, ending, read_bytes, reading, write_bytes
 from .neuro import read_label
@@ -105,9 +107,14 @@ def _read(path: PathLike) -> Named:
                 found = _table(text)
             except csv.Error as error:
                 raise FileFormatError("it is no table of text. Save it as CSV.") from error
-        if not found or not all(point.shape == (3,) and np.isfinite(point).all() for _, point in found):
-            raise FileFormatError("it holds no landmark, or one without three finite coordinates. Complete it.")
-    return found
+        if not found:
+            raise FileFormatError("it holds no landmark. Place some, and save it again.")
+        for k, (name, point) in enumerate(found, 1):
+            if point.shape != (3,) or not np.isfinite(point).all():
+                raise FileFormatError(f"point {k} ({name!r}) lacks three finite coordinates. Complete or remove it.")
+        if found[-1][0].lower() in ("total", "sum", "mean", "average"):
+            raise FileFormatError(f"its last row, {found[-1][0]!r}, sums up the others. Remove or rename it.")
+    return [(unicodedata.normalize("NFKC", name).strip(" \0"), point) for name, point in found]
 
 
 def read_points(path: PathLike) -> Array:
@@ -120,6 +127,11 @@ def read_landmarks(path: PathLike) -> dict[str, Array]:
     named: dict[str, list[Array]] = {}
     for k, (name, point) in enumerate(_read(path)):
         named.setdefault(name or str(k + 1), []).append(point)
+    spellings: dict[str, str] = {}
+    for name in named:
+        if (first := spellings.setdefault(name.casefold().rstrip("."), name)) != name:
+            message = f"{path}: {first!r} and {name!r} are read as two landmarks. Spell them alike if they are one."
+            warnings.warn(message, ConformalBrainWarning, 2)
     return {name: np.array(points) for name, points in named.items()}
 
 

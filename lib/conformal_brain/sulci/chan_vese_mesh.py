@@ -134,6 +134,15 @@ def _primal_dual(
             ahead[v], member[v] = 2 * new - member[v], new
 
 
+@compiled
+def _length(member: Array, faces: Array, slopes: Array) -> float:
+    total = 0.0
+    for f in range(len(faces)):
+        p, q = member[faces[f, 1]] - member[faces[f, 0]], member[faces[f, 2]] - member[faces[f, 0]]
+        total += np.sqrt((slopes[f, 0] * p + slopes[f, 2] * q) ** 2 + (slopes[f, 1] * p + slopes[f, 3] * q) ** 2)
+    return total
+
+
 def chan_vese(
     mesh: Mesh,
     values: ArrayLike,
@@ -167,17 +176,14 @@ def chan_vese(
     member = first_region(start, everywhere, np.nan_to_num(whole.vertices))[ids].astype(float)
 
     hats = hat_gradients(part) @ tangent_frames(part.face_normals).mT * (nu * part.face_areas[:, None, None])
-    slopes, sizes, dual = (
-        hats[:, 1:].reshape(-1, 4).copy(),
-        norm(hats) + 1e-12 * masses.mean(),
-        np.zeros((len(hats), 2)),
-    )
+    # On a large mesh the iteration waits for memory, so what it reads for each face is kept short.
+    slopes, dual = hats[:, 1:].reshape(-1, 4).astype(np.float32), np.zeros((len(hats), 2), np.float32)
+    faces, sizes = part.faces.astype(np.int32), norm(hats) + 1e-12 * masses.mean()
     sigma, tau = 1 / sizes.sum(1), 1 / np.bincount(part.faces.ravel(), sizes.ravel())
 
     def energy() -> float:
         c1, c2 = region_means(signal, masses, member)
-        p, q = (member[part.faces[:, k]] - member[part.faces[:, 0]] for k in (1, 2))
-        length = np.hypot(slopes[:, 0] * p + slopes[:, 2] * q, slopes[:, 1] * p + slopes[:, 3] * q).sum()
+        length = _length(member, faces, slopes)
         return float((masses * (member * (signal - c1) ** 2 + (1 - member) * (signal - c2) ** 2)).sum() + length)
 
     energies, history, converged = [energy()], [member.astype(np.float32)], False
@@ -189,7 +195,7 @@ def chan_vese(
         dt, before = min(0.1 * 1.4**step, 1e3), member.copy()
         goal, keep = member - dt * ((signal - c1) ** 2 - (signal - c2) ** 2), 1 / (1 + tau * masses / dt)
         for _ in range(10):
-            _primal_dual(member, dual, part.faces, slopes, sigma, tau, goal, keep, 15)
+            _primal_dual(member, dual, faces, slopes, sigma, tau, goal, keep, 15)
             if (now := energy()) < energies[-1]:
                 break
         if now >= energies[-1]:

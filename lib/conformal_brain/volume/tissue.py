@@ -26,17 +26,24 @@ class Tissues:
     """(3,) the grey level of each tissue in `corrected`."""
 
 
-def _three_means(values: Array) -> Array:
-    """The centres of the best split of grey levels into three ranges (k-means), in rising order."""
+def _three_means(values: Array, tight: bool = False) -> Array:
+    """The centres of the best split of grey levels into three ranges (k-means), in rising order.
+
+    A `tight` mask leaves so little fluid that k-means would rather split the grey matter, so fluid is held dark.
+    """
     means = np.quantile(values, [0.03, 0.4, 0.9])
     for _ in range(200):
         member = np.digitize(values, (means[1:] + means[:-1]) / 2)
         count = np.bincount(member, minlength=3)
-        if not count.all():
+        if not count[int(tight) :].all():
             raise ConvergenceError("The image does not show three tissues. Is it a mask or labels rather than a T1?")
-        means, before = np.bincount(member, values) / count, means
+        means, before = np.bincount(member, values) / np.maximum(count, 1), means
+        if tight:
+            means[0] = 0.3 * means[1]
         if np.array_equal(means, before):
             break
+    if not tight and count[0] > 0.2 * len(values) and means[0] > 0.6 * means[1]:
+        return _three_means(values, tight=True)
     return means
 
 
