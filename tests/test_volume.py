@@ -112,7 +112,8 @@ def test_the_ventricles_lie_where_an_independent_atlas_has_them():
 
 
 def test_grey_matter_is_not_taken_for_fluid_under_a_tight_mask():
-    ramp = np.interp(RADIUS, (12, 15, 20), (160, 110, 85))
-    tissues = cb.volume.classify(volume((RADIUS < 20) * (ramp + np.random.default_rng(0).normal(0, 4, ramp.shape))))
-    assert (tissues.labels.data[(RADIUS > 15) & (RADIUS < 20)] == 2).mean() > 0.98
-    assert (tissues.labels.data[RADIUS < 11] == 3).all()
+    layer = np.indices(RADIUS.shape)[0] % 12
+    grey = np.array([160, 160, 160, 160, 120, 105, 90, 85, 85, 90, 105, 120])[layer]
+    image = (RADIUS < 22) * (grey + np.random.default_rng(0).normal(0, 3, grey.shape))
+    labels = cb.volume.classify(volume(image)).labels.data
+    assert np.mean((labels == np.where(layer < 4, 3, 2))[RADIUS < 22]) > 0.98

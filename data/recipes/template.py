@@ -62,8 +62,8 @@ def build(abagen: Path) -> tuple[Mesh, dict[str, Array]]:
         start, end = ((tracer.concavity + 5 * depth - hold * edge_distances(mesh, v) ** 2).argmax() for v in ends)
         curve = tracer.trace(start, end, cost=np.exp(-30 * depth) * (1 + (edge_distances(mesh, border) / 12) ** 2))
         deep = np.flatnonzero((curve.sample(depth) > 0) & (curve.sample(tracer.concavity) > 0.05))
-        curve = curve[deep[0] : deep[-1]]
-        if name == "parieto_occipital":  # it ends 2 mm short of where the way turns back into the calcarine
-            curve = curve[: int((curve.points[:, 1] > curve.points[:, 1].max() - 2).argmax())]
-        arrays[name] = curve.sample(mapping.points).astype(np.float32)
+        stop = deep[-1]
+        if name == "parieto_occipital":  # it ends a little short of where the way turns back into the calcarine
+            stop = curve.points[:, 1].argmax() - 5
+        arrays[name] = curve[deep[0] : stop].sample(mapping.points).astype(np.float32)
     return coarse.moved(mesh.vertices[: len(coarse.vertices)]), arrays

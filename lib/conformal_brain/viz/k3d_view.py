@@ -69,7 +69,8 @@ class K3dView:
         """Replace what is drawn. Only what changed is sent to the browser."""
         self.scene = scene
         uvs = None if scene.uv is None else (scene.uv / 2).astype(np.float32)
-        shape, colours = (self.placed(scene.mesh.vertices), scene.mesh.faces, uvs), _packed(scene.colours)
+        shape: tuple[Any, ...] = (self.placed(scene.mesh.vertices), scene.mesh.faces, uvs)
+        colours = _packed(scene.colours)
         if self._shape and all(map(np.array_equal, self._shape, shape)):
             if not np.array_equal(self.surface.colors, colours):
                 self.surface.colors = colours

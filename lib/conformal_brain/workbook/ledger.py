@@ -31,7 +31,7 @@ def tally(reports: Reports) -> str:
     coarse = any(manifest["parameters"].get("quick") for manifest in reports.values())
     return (
         f"{count.total()} items of the five papers, redone on open data: {count['reproduced']} reproduced, "
-        f"{count['differs']} that differ, {count['illustration']} illustrations. The notebooks compute each verdict."
+        f"{count['differs']} different, {count['illustration']} illustrations. The notebooks compute each verdict."
         + " Chapters run with --quick used coarse meshes, so their numbers are rough."
         * coarse
     )
