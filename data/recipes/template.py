@@ -34,7 +34,7 @@ SULCI = {
         0.03,
         0.8,
     ),
-    "parieto_occipital": ("cuneus", "precuneus", DOWN, 0.0, 0.99),
+    "parieto_occipital": ("cuneus", "precuneus", DOWN, 0.05, 0.95),
     "calcarine": ("pericalcarine", "pericalcarine", BACK, 0.03, 0.9),
 }
 
@@ -58,12 +58,8 @@ def build(abagen: Path) -> tuple[Mesh, dict[str, Array]]:
         border = longest_path(mesh, a & b)
         border = border if mesh.vertices[border[0], axis] > mesh.vertices[border[-1], axis] else border[::-1]
         ends = border[(np.array([first, last]) * len(border)).astype(int)]
-        hold = 0.01 if name == "parieto_occipital" else 0.001  # or its ends slide into the deep junction below
-        start, end = ((tracer.concavity + 5 * depth - hold * edge_distances(mesh, v) ** 2).argmax() for v in ends)
+        start, end = ((tracer.concavity + 5 * depth - 0.001 * edge_distances(mesh, v) ** 2).argmax() for v in ends)
         curve = tracer.trace(start, end, cost=np.exp(-30 * depth) * (1 + (edge_distances(mesh, border) / 12) ** 2))
         deep = np.flatnonzero((curve.sample(depth) > 0) & (curve.sample(tracer.concavity) > 0.05))
-        stop = deep[-1]
-        if name == "parieto_occipital":  # it ends a little short of where the way turns back into the calcarine
-            stop = curve.points[:, 1].argmax() - 5
-        arrays[name] = curve[deep[0] : stop].sample(mapping.points).astype(np.float32)
+        arrays[name] = curve[deep[0] : deep[-1]].sample(mapping.points).astype(np.float32)
     return coarse.moved(mesh.vertices[: len(coarse.vertices)]), arrays
