@@ -119,7 +119,7 @@ def test_two_basins_are_split_at_their_pass_and_anchored_far_apart():
 def test_named_sulci_lie_on_region_borders_that_the_method_never_saw(side):
     borders = {"central": ("precentral", "postcentral"), "parieto_occipital": ("cuneus", "precuneus")}
     gaps, found = {name: [] for name in borders}, 0
-    for donor in D.DONORS[side == "right" :: 2]:
+    for donor in D.DONORS:
         mesh, labels = D.cortex(donor, side), D.cortex_labels(donor, side)
         sulci = cb.find_sulci(mesh, side)
         found += len(sulci)
@@ -129,7 +129,7 @@ def test_named_sulci_lie_on_region_borders_that_the_method_never_saw(side):
         for name, curve in sulci.items():
             axis = 2 if name in ("central", "precentral", "postcentral", "parieto_occipital") else 1
             assert curve.points[0, axis] > curve.points[-1, axis] and 0.4 <= curve.confidence <= 1
-    assert found >= 29 and max(gaps["central"]) < 3 and np.median(gaps["parieto_occipital"]) < 4
+    assert found >= 58 and max(gaps["central"]) < 3 and np.median(gaps["parieto_occipital"]) < 4
 
 
 def test_names_ignore_pose_units_and_vertex_order(cortex, prepared, disguise):
