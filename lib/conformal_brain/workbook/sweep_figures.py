@@ -31,7 +31,10 @@ def merit_plots(table: pd.DataFrame, varied: list[str], merits: list[str]) -> Fi
             )
         ax.set(xlabel=across, ylabel=merit)
         if numeric and table[across].max() > 10 * table[across].min() > 0:
+            ticks = table[across].unique()
             ax.set_xscale("log")
+            ax.set_xticks(ticks, [f"{tick:g}" for tick in ticks])
+            ax.minorticks_off()
     for ax in axes[len(merits) :]:
         ax.set_axis_off()
     if others and merits:
