@@ -107,10 +107,8 @@ def _finished(mesh: Mesh, points: Array) -> tuple[Array, int]:
 
     points, mended = unfolded(mesh, turned(points))
     if _degree(points, mesh.faces) > 1.5:
-        points, mended = (
-            unfolded(mesh, regrown(mesh, points, np.ones(len(mesh.faces), bool), np.inf)[0])[0],
-            len(points),
-        )
+        afresh, _ = regrown(mesh, points, np.ones(len(mesh.faces), bool), np.inf)
+        points, mended = unfolded(mesh, afresh)[0], len(points)
     return turned(points) if mended == len(points) else points, mended
 
 

@@ -71,9 +71,10 @@ def patch_scene(
 
 def rectangle_scenes(flow: FlowSegmentation, squares: float = 20, order: tuple[int, ...] = ()) -> list[Scene]:
     """Each patch of `patch_scene` in its rectangle. Without squares it is darkened where the surface is concave."""
-    shade, scenes = curvature_scene(flow.mesh).colours, []
+    shade = np.ones(flow.mesh.vertices.shape) if squares else curvature_scene(flow.mesh).colours
+    scenes = []
     for k, patch in zip(order or range(len(flow.patches)), flow.patches):
-        colours = _patch_colour(k) * (0.25 + 0.9 * patch.source.sample(shade)).clip(bool(squares), 1)
+        colours = _patch_colour(k) * np.minimum(0.25 + 0.9 * patch.source.sample(shade), 1)
         uv = patch.uv / _square(flow, squares) if squares else None
         scene = Scene(patch.flat, colours, uv=uv, view="superior", title="{:.2f} × {:.2f}".format(*patch.size))
         at_zero = np.isin(patch.source.nearest_vertices, flow.graph.nodes) & (patch.source.weights.max(1) == 1)
