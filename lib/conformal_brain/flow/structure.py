@@ -7,30 +7,15 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._base import Array
+from .._base import Array, scatter
 from ..errors import ConformalBrainError, MeshError
 from ..mesh.core import Mesh
 from ..mesh.cutting import fill_holes
 from ..mesh.diagnosis import checked
-from ..mesh.homology import differential, tree_cotree
-from ..mesh.operators import halfedge_weights, spring_matrix
-from ..mesh.solver import Cholesky
+from ..mesh.homology import TreeCotree, differential, tree_cotree
+from ..mesh.operators import halfedge_weights
+from .cover import DoubleCover
 from .forms import HolomorphicForm
-
-
-def _double_cover(mesh: Mesh) -> tuple[Array, Array, Array]:
-    """Glue a mirror copy along the boundaries. Returns faces, twins, and each vertex's id in `mesh`."""
-    topology, m = mesh.topology, len(mesh.faces)
-    if not topology.boundaries:
-        return mesh.faces, topology.twin, np.arange(topology.n)
-    inner = ~topology.on_boundary
-    copy = np.where(inner, topology.n + np.cumsum(inner) - 1, np.arange(topology.n))
-    h = np.arange(3 * m)
-    mirror = 3 * m + h + 2 - 2 * (h % 3)
-    twin = np.empty(6 * m, np.int64)
-    twin[h] = np.where(topology.twin < 0, mirror, topology.twin)
-    twin[mirror] = np.where(topology.twin < 0, h, mirror[topology.twin])
-    return np.r_[mesh.faces, copy[mesh.faces[:, [0, 2, 1]]]], twin, np.r_[np.arange(topology.n), np.flatnonzero(inner)]
 
 
 def _wedges(ones: Array, others: Array) -> Array:
@@ -101,7 +86,8 @@ class ConformalStructure:
             raise ConformalBrainError(f"Give {len(self.basis)} finite weights, not all zero; got {weights!r}.")
         values = np.zeros(self.mesh.faces.shape, complex)
         for weight, form in zip(given, self.basis):
-            values += weight * form.values
+            if weight:
+                values += weight * form.values
         return HolomorphicForm(self.mesh, values, tuple(given.tolist()))
 
     def canonical(self) -> HolomorphicForm:
@@ -127,8 +113,27 @@ class ConformalStructure:
             best = found
 
 
+def _harmonic_forms(cover: DoubleCover, trees: TreeCotree) -> tuple[Array, Array, Array, Array]:
+    """Each cocycle less the exact form nearest to it.
+
+    Returns those on the surface's own faces; the faces of the cover that any cocycle touches; the cocycles on these;
+    and the harmonic forms' scalar products over the cover.
+    """
+    whole = np.array([trees.cocycle(k) for k in range(len(trees.closing))])
+    support = np.unique(np.flatnonzero(whole.any(0)) // 3)
+    faces, cocycles, n = cover.faces[support], whole[:, support], len(cover.origin)
+    fluxes = cocycles * halfedge_weights(cover.surface.vertices, cover.origin[faces])
+    potentials = cover.poisson(scatter(faces.ravel(), (fluxes[..., [2, 0, 1]] - fluxes).reshape(len(whole), -1).T, n))
+    harmonic = whole[:, : len(cover.surface.faces)].astype(float)
+    for form, potential in zip(harmonic, potentials.T):
+        form -= differential(cover.surface.faces, potential.copy())
+    # A harmonic form is orthogonal to every exact one, so a cocycle can stand in for one factor of each product.
+    energy = np.tensordot(fluxes, cocycles - np.moveaxis(differential(faces, potentials), 2, 0), ((1, 2), (1, 2)))
+    return harmonic, support, cocycles, (energy + energy.T) / 2
+
+
 def conformal_structure(mesh: Mesh) -> ConformalStructure:
-    """Homology, cohomology, harmonic forms and the Hodge star: the five steps of Lui §3, with one factorisation."""
+    """Homology, cohomology, harmonic forms and the Hodge star: the five steps of Lui §3."""
     accepted = checked(mesh, "A conformal structure")
     surface, m = accepted.mesh, len(mesh.faces)
     holes, genus = surface.topology.boundaries, surface.topology.genus
@@ -139,21 +144,10 @@ def conformal_structure(mesh: Mesh) -> ConformalStructure:
             else "A closed surface of genus 0 has no holomorphic 1-form. Cut it open in two or more places with "
             "cb.cut(mesh, paths), or map it with cb.spherical_map."
         )
-    faces, twin, origin = _double_cover(surface)
-    tails, heads = faces.ravel(), faces[:, [1, 2, 0]].ravel()
-    weights = halfedge_weights(surface.vertices[origin], faces).ravel()
-    trees = tree_cotree(faces, twin)
-    cocycles = np.array([trees.cocycle(k) for k in range(len(trees.closing))])
-
-    once = np.flatnonzero(twin > np.arange(len(twin)))
-    stiffness = spring_matrix(np.c_[tails[once], heads[once]], weights[once] + weights[twin[once]], len(origin))
-    fluxes = (weights * cocycle.ravel() for cocycle in cocycles)
-    sources = np.column_stack([np.bincount(heads, flux) - np.bincount(tails, flux) for flux in fluxes])
-    potentials = Cholesky(stiffness, np.array([0])).solve(sources)
-    harmonic = np.array([cocycle - differential(faces, x) for cocycle, x in zip(cocycles, potentials.T)])
-
-    flat = harmonic.reshape(len(harmonic), -1)
-    energy, crossing = np.array([flat @ (weights * row) for row in flat]), np.round(_wedges(cocycles, cocycles))
+    cover = DoubleCover.of(surface)
+    trees = tree_cotree(cover.faces, cover.twin)
+    harmonic, support, cocycles, energy = _harmonic_forms(cover, trees)
+    crossing = np.round(_wedges(cocycles, cocycles))
     star = np.linalg.solve(crossing, energy)
     rows = _symplectic(crossing, energy)
     paired, half = rows @ energy @ rows.T, len(rows) // 2
@@ -161,7 +155,7 @@ def conformal_structure(mesh: Mesh) -> ConformalStructure:
 
     def classes(forms: list[Array], parity: int) -> Array:
         """The coordinates of closed forms of the surface, continued evenly (1) or oddly (-1) to the mirror copy."""
-        doubled = np.array([np.r_[form, -parity * form[:, ::-1]] for form in forms])
+        doubled = np.array([np.r_[form, -parity * form[:, ::-1]][support] for form in forms])
         return np.round(np.linalg.solve(crossing, _wedges(cocycles, doubled))).T
 
     combinations = []
@@ -177,12 +171,10 @@ def conformal_structure(mesh: Mesh) -> ConformalStructure:
     if genus:
         combinations += [-(star @ dv) + 1j * dv for dv in rows]
 
-    front = harmonic[:, :m].copy()
+    columns = harmonic.reshape(len(harmonic), -1).T
     basis = tuple(
-        HolomorphicForm(
-            accepted.whole, np.tensordot(c.real, front, 1) + 1j * np.tensordot(c.imag, front, 1), tuple(row)
-        )
+        HolomorphicForm(accepted.whole, (columns @ np.c_[c.real, c.imag]).view(complex).reshape(m, 3), tuple(row))
         for c, row in zip(combinations, np.eye(len(combinations)).tolist())
     )
-    loops = tuple(accepted.kept[origin[trees.loop(k)]] for k in range(len(cocycles)))
-    return ConformalStructure(accepted.whole, loops, front, star, periods, basis)
+    loops = tuple(accepted.kept[cover.origin[trees.loop(k)]] for k in range(len(cocycles)))
+    return ConformalStructure(accepted.whole, loops, harmonic, star, periods, basis)

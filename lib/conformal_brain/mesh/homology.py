@@ -16,10 +16,16 @@ from .topology import following
 def _vertex_tree(tails: Array, heads: Array) -> tuple[Array, Array]:
     """Breadth first: for each vertex a half-edge to or from its parent (-1 at roots), and the order of visit."""
     n = tails.max() + 1
-    first, chain = np.full(n, -1), np.empty(2 * len(tails), np.int64)
+    start, incident = np.zeros(n + 1, np.int32), np.empty((2 * len(tails), 2), np.int32)
     for h in range(len(tails)):
-        chain[2 * h], first[tails[h]] = first[tails[h]], 2 * h
-        chain[2 * h + 1], first[heads[h]] = first[heads[h]], 2 * h + 1
+        start[tails[h]] += 1
+        start[heads[h]] += 1
+    for v in range(n):
+        start[v + 1] += start[v]
+    for h in range(len(tails)):
+        for v, other in ((tails[h], heads[h]), (heads[h], tails[h])):
+            start[v] -= 1
+            incident[start[v], 0], incident[start[v], 1] = other, h
     arrival, order = np.full(n, -2), np.empty(n, np.int64)
     done = found = 0
     for root in range(n):
@@ -27,14 +33,12 @@ def _vertex_tree(tails: Array, heads: Array) -> tuple[Array, Array]:
             arrival[root], order[found] = -1, root
             found += 1
         while done < found:
-            link = first[order[done]]
-            done += 1
-            while link >= 0:
-                other = tails[link // 2] if link % 2 else heads[link // 2]
+            for k in range(start[order[done]], start[order[done] + 1]):
+                other = incident[k, 0]
                 if arrival[other] == -2:
-                    arrival[other], order[found] = link // 2, other
+                    arrival[other], order[found] = incident[k, 1], other
                     found += 1
-                link = chain[link]
+            done += 1
     return arrival, order
 
 
@@ -69,8 +73,11 @@ def _accumulate(values: Array, tails: Array, heads: Array, arrival: Array, order
 
 def differential(faces: Array, values: Array) -> Array:
     """The exact 1-form d(values)."""
-    corners = values[faces]
-    return corners[:, [1, 2, 0]] - corners
+    corners = np.take(values, faces, axis=0)
+    steps = np.empty_like(corners)
+    for k in range(3):
+        np.subtract(corners[:, (k + 1) % 3], corners[:, k], out=steps[:, k])
+    return steps
 
 
 def integrate(faces: Array, form: Array) -> Array:

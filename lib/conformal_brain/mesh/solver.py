@@ -1,12 +1,45 @@
 """Sparse Cholesky factorisation: the only module that knows CHOLMOD."""
 
+from typing import Any
+
 import cvxopt
 import numpy as np
 from cvxopt import cholmod
 from scipy import sparse
 
-from .._base import Array
+from .._base import Array, compiled
 from ..errors import ConvergenceError
+from .ordering import dissection
+
+_DISSECT_FROM = 50_000
+"""With fewer unknowns, CHOLMOD's own order of elimination is as fast."""
+
+
+@compiled
+def _lower_triangle(
+    start: Array, column: Array, data: Array, order: Array, place: Array, held: Array
+) -> tuple[Array, Array, Array]:
+    """Values, rows and columns after renumbering, column by column; a held unknown keeps only a 1 on the diagonal."""
+    size = len(data) + len(order)
+    values, rows, columns, count = np.empty(size), np.empty(size, np.int64), np.empty(size, np.int64), 0
+    for j, v in enumerate(order):
+        if held[v]:
+            values[count], rows[count], columns[count], count = 1.0, j, j, count + 1
+            continue
+        for k in range(start[v], start[v + 1]):
+            values[count], rows[count], columns[count] = data[k], place[column[k]], j
+            count += (place[column[k]] >= j) & ~held[column[k]]
+    return values[:count], rows[:count], columns[:count]
+
+
+def _analysed_as_given(lower: Any) -> Any:
+    """The symbolic factor without reordering. The options are global, so the caller's are put back."""
+    before = cholmod.options
+    cholmod.options = {"nmethods": 1}
+    try:
+        return cholmod.symbolic(lower, cvxopt.matrix(np.arange(lower.size[0])))
+    finally:
+        cholmod.options = before
 
 
 class Cholesky:
@@ -20,16 +53,13 @@ class Cholesky:
         self.matrix = sparse.csr_array(matrix)
         self.fixed = np.zeros(0, int) if fixed is None else np.asarray(fixed)
         n = self.matrix.shape[0]
-        row = np.repeat(np.arange(n), np.diff(self.matrix.indptr))
-        upper = np.flatnonzero(self.matrix.indices >= row)
-        row, column, values = row[upper], self.matrix.indices[upper].astype(np.int64), self.matrix.data[upper]
-        held = np.zeros(n, bool)
-        held[self.fixed] = True
-        touched = held[row] | held[column]
-        values[touched] = row[touched] == column[touched]
-        lower = cvxopt.spmatrix(cvxopt.matrix(values), cvxopt.matrix(column), cvxopt.matrix(row), (n, n))
+        self._order = dissection(self.matrix) if n >= _DISSECT_FROM else np.arange(n, dtype=np.int32)
+        self._place, held = np.empty(n, np.int32), np.zeros(n, bool)
+        self._place[self._order], held[self.fixed] = np.arange(n), True
+        parts = self.matrix.indptr, self.matrix.indices, self.matrix.data
+        lower = cvxopt.spmatrix(*map(cvxopt.matrix, _lower_triangle(*parts, self._order, self._place, held)), (n, n))
         try:
-            self._factor = cholmod.symbolic(lower)
+            self._factor = _analysed_as_given(lower) if n >= _DISSECT_FROM else cholmod.symbolic(lower)
             cholmod.numeric(lower, self._factor)
         except ArithmeticError as error:
             raise ConvergenceError(
@@ -40,12 +70,15 @@ class Cholesky:
         """The solution for `right`, (n,) or (n, k), with the fixed unknowns at `held` (0 if not given)."""
         if np.iscomplexobj(right):
             both = self.solve(np.c_[right.real, right.imag], None if held is None else np.c_[held.real, held.imag])
-            return both[:, 0] + 1j * both[:, 1]
+            return both.view(complex)[:, 0]
         if held is not None:
             right = right - self.matrix[self.fixed].T @ held
         work = cvxopt.matrix(0.0, (len(right), right.size // len(right)))
         view = np.asarray(work)
-        view[:] = right.reshape(view.shape)
-        view[self.fixed] = 0 if held is None else held.reshape(len(self.fixed), -1)
-        cholmod.solve(self._factor, work)
-        return np.array(view, order="C").reshape(right.shape)
+        view[:] = np.take(right.reshape(view.shape), self._order, axis=0)
+        view[self._place[self.fixed]] = 0 if held is None else held.reshape(len(self.fixed), -1)
+        if view.shape[1] > 2:  # only the sparse call takes several columns in one pass over the factor
+            work = cvxopt.matrix(cholmod.spsolve(self._factor, cvxopt.sparse(work)))
+        else:
+            cholmod.solve(self._factor, work)
+        return np.take(np.asarray(work), self._place, axis=0).reshape(right.shape)

@@ -1,0 +1,125 @@
+"""Halving a small weighted graph again and again, along short cuts.
+
+A cut between k nodes and the other n - k is judged by its weight over k (n - k), which prefers a neck to an even split.
+"""
+
+from typing import TypeAlias
+
+import numpy as np
+
+from .._base import Array, compiled
+
+Graph: TypeAlias = tuple[Array, Array, Array]
+"""Compressed rows without a diagonal: where each node's edges start, their other ends, and their weights."""
+
+_SWEEPS = 4
+_PASSES = 3
+_SMALLEST_SHARE = 0.2
+
+
+@compiled
+def _cost(cut: float, k: int, n: int) -> float:
+    return (cut + 1) / (k * (n - k)) if min(k, n - k) >= max(1, int(_SMALLEST_SHARE * n)) else np.inf
+
+
+@compiled
+def _swept(graph: Graph) -> Array:
+    """Each node's side, ±1, of the best front met by a few breadth-first searches from far apart."""
+    start, column, weight = graph
+    n = len(start) - 1
+    side, queue, best, first = np.empty(n, np.int64), np.empty(n, np.int64), np.inf, n - 1
+    for turn in range(min(_SWEEPS, 1 + n // 4)):
+        place = np.full(n, n)
+        queue[0], place[first], reached, unreached, cut, split = first, 0, 1, 0, 0.0, 0
+        for head in range(n):
+            if head == reached:  # on to another piece
+                while place[unreached] < n:
+                    unreached += 1
+                queue[reached], place[unreached], reached = unreached, reached, reached + 1
+            for k in range(start[queue[head]], start[queue[head] + 1]):
+                if place[column[k]] == n:
+                    queue[reached], place[column[k]], reached = column[k], reached, reached + 1
+                cut += weight[k] if place[column[k]] > head else -weight[k]
+            if _cost(cut, head + 1, n) < best:
+                best, split = _cost(cut, head + 1, n), head + 1
+        for v in range(n if split else 0):
+            side[v] = 1 if place[v] < split else -1
+        first = queue[n // 2 if turn % 2 else -1]
+    return side
+
+
+@compiled
+def _shorten(graph: Graph, side: Array) -> bool:
+    """A pass of Fiduccia and Mattheyses (1982): move the best node across, even at a loss, and keep the best state."""
+    start, column, weight = graph
+    n = len(side)
+    gain, met, rim, moved = np.zeros(n), np.zeros(n, np.bool_), np.empty(n, np.int64), np.empty(n, np.int64)
+    cut, left, count = 0.0, 0, 0
+    for v in range(n):
+        for k in range(start[v], start[v + 1]):
+            gain[v] -= weight[k] * side[v] * side[column[k]]
+            cut += weight[k] * (side[v] > side[column[k]])
+            met[v] |= side[v] != side[column[k]]
+        rim[count], count, left = v, count + met[v], left + (side[v] > 0)
+    best, moves, kept, patience = _cost(cut, left, n), 0, 0, count
+    while moves - kept < patience:
+        choice, least = 0, np.inf
+        for i in range(count):
+            cost = _cost(cut - gain[rim[i]], left - side[rim[i]], n)
+            if cost < least:
+                choice, least = i, cost
+        if least == np.inf:
+            break
+        v = rim[choice]
+        rim[choice], count, moved[moves], moves = rim[count - 1], count - 1, v, moves + 1
+        cut, left, side[v] = cut - gain[v], left - side[v], -side[v]
+        for k in range(start[v], start[v + 1]):
+            u = column[k]
+            gain[u] -= 2 * weight[k] * side[v] * side[u]
+            if not met[u]:
+                met[u], rim[count], count = True, u, count + 1
+        if least < best:
+            best, kept = least, moves
+    for i in range(kept, moves):
+        side[moved[i]] *= -1
+    return kept > 0
+
+
+@compiled
+def _half(graph: Graph, names: Array, side: Array, which: int) -> tuple[Graph, Array]:
+    """The graph of one side, and its nodes' names."""
+    start, column, weight = graph
+    place, own, n = np.empty_like(names), np.empty_like(names), 0
+    for v in range(len(side)):
+        place[v], own[n], n = n, names[v], n + (side[v] == which)
+    starts, columns, weights, count = np.zeros(n + 1, start.dtype), np.empty_like(column), np.empty_like(weight), 0
+    for v in range(len(side)):
+        if side[v] == which:
+            for k in range(start[v], start[v + 1]):
+                columns[count], weights[count] = place[column[k]], weight[k]
+                count += side[column[k]] == which
+            starts[place[v] + 1] = count
+    return (starts, columns[:count], weights[:count]), own[:n]
+
+
+@compiled
+def bisections(graph: Graph) -> tuple[Array, Array]:
+    """The tree of halves, down to single nodes: each node's leaf, and the parents.
+
+    The tree is numbered depth first from the root, so a subtree's numbers follow those of its root without a gap.
+    """
+    n = len(graph[0]) - 1
+    leaf, parent = np.empty(n, np.int32), np.empty(2 * n - 1, np.int32)
+    waiting = [((graph, np.arange(n)), -1)]
+    for number in range(2 * n - 1):
+        (part, names), parent[number] = waiting.pop()
+        if len(names) == 1:
+            leaf[names[0]] = number
+            continue
+        side = _swept(part)
+        for _ in range(_PASSES):
+            if not _shorten(part, side):
+                break
+        for which in (1, -1):
+            waiting.append((_half(part, names, side, which), number))
+    return leaf, parent

@@ -1,0 +1,88 @@
+"""An order of elimination that keeps a large mesh's Cholesky factor sparse: nested dissection (George 1973).
+
+Cut the surface in two, number each half by the same rule, and number the vertices on the cut last. The cuts are sought
+among patches of some dozens of vertices, so finding the order costs a few passes over the mesh. Minimum degree,
+CHOLMOD's own choice, takes as long as the factorisation itself, and METIS several times as long.
+"""
+
+import numpy as np
+from scipy import sparse
+
+from .._base import Array, compiled
+from .bisection import bisections
+
+_PATCH = 48
+
+
+@compiled
+def _patches(start: Array, column: Array, seeds: Array) -> tuple[Array, Array]:
+    """The nearest seed of each vertex, and the vertices in the order in which they were reached."""
+    n = len(start) - 1
+    patch, queue = np.full(n, -1, np.int32), np.empty(n, np.int32)
+    count, reached, unreached = len(seeds), len(seeds), 0
+    for k in range(count):
+        patch[seeds[k]], queue[k] = k, seeds[k]
+    for head in range(n):
+        if head == reached:  # a piece without a seed
+            while patch[unreached] >= 0:
+                unreached += 1
+            patch[unreached], queue[reached] = count, unreached
+            count, reached = count + 1, reached + 1
+        v = queue[head]
+        for k in range(start[v], start[v + 1]):
+            if patch[column[k]] < 0:
+                patch[column[k]], queue[reached] = patch[v], column[k]
+                reached += 1
+    return patch, queue
+
+
+@compiled
+def _crossings(start: Array, column: Array, patch: Array) -> tuple[Array, Array]:
+    """Both ends of the edges that lead into a patch of a higher number."""
+    tails, heads, count = np.empty(len(column), np.int32), np.empty(len(column), np.int32), 0
+    for v in range(len(patch)):
+        for k in range(start[v], start[v + 1]):
+            tails[count], heads[count] = v, column[k]
+            count += patch[column[k]] > patch[v]
+    return tails[:count], heads[:count]
+
+
+@compiled
+def _owners(leaf: Array, parent: Array, tails: Array, heads: Array) -> Array:
+    """Each vertex's node of the tree: one end of every crossing edge rises to the cut that parts it from the other."""
+    owner = leaf.copy()
+    for k in range(len(tails)):
+        v, u = (tails[k], heads[k]) if leaf[tails[k]] > leaf[heads[k]] else (heads[k], tails[k])
+        a, b = leaf[v], leaf[u]
+        while a > b:  # an ancestor has a lower number than all below it
+            a = parent[a]
+        if owner[u] > a:
+            owner[v] = min(owner[v], a)
+    return owner
+
+
+@compiled
+def _dealt(keys: Array, items: Array, place: Array) -> Array:
+    out = np.empty_like(items)
+    for item in items:
+        out[place[keys[item]]] = item
+        place[keys[item]] += 1
+    return out
+
+
+def _by_falling(keys: Array, items: Array) -> Array:
+    """The items sorted by their keys, the highest first; equal ones keep their order."""
+    return _dealt(keys, items, len(items) - np.cumsum(np.bincount(keys)))
+
+
+def dissection(matrix: sparse.csr_array) -> Array:
+    """(n,) the unknowns of a matrix with a symmetric pattern, in the order in which to eliminate them."""
+    n = matrix.shape[0]
+    seeds = np.sort(np.random.default_rng(0).choice(n, 1 + n // _PATCH, replace=False))
+    patch, reached = _patches(matrix.indptr, matrix.indices, seeds)
+    tails, heads = _crossings(matrix.indptr, matrix.indices, patch)
+    contacts = sparse.csr_array((np.ones(len(tails)), (patch[tails], patch[heads])), shape=(patch.max() + 1,) * 2)
+    contacts = (contacts + contacts.T).tocsr()
+    leaf, parent = bisections((contacts.indptr, contacts.indices, contacts.data))
+    leaf = leaf[patch]
+    return _by_falling(_owners(leaf, parent, tails, heads), _by_falling(leaf, reached))
