@@ -9,6 +9,8 @@ import conformal_brain as cb
 from conformal_brain._base import Array
 from conformal_brain.mesh.core import Mesh
 from conformal_brain.mesh.solver import Cholesky
+from conformal_brain.volume.image import Volume
+from conformal_brain.volume.surface import voxelise
 
 Work = Callable[[], Callable[[], str]]
 """Does the timed work, and returns a function that measures the result afterwards."""
@@ -137,16 +139,31 @@ def published_landmarks(mesh: Mesh) -> Work:
     return _timed(lambda: cb.registration.landmark_descent(mapping, points, targets, weights), _settled)
 
 
+def _extracted(mask: Volume) -> Work:
+    def judge(found: Mesh) -> str:
+        kept = found.volume / (np.count_nonzero(mask.data) * mask.spacing.prod())
+        return f"{mask.data.size / 1e6:.0f} million voxels, {len(found.vertices):,} vertices, volume x{kept:.4f}"
+
+    return _timed(lambda: cb.extract_surface(mask), judge)
+
+
 def extraction(mesh: Mesh) -> Work:
-    """A synthetic wavy ball, in as many voxels as give about this mesh's number of vertices."""
+    """S1's white matter, in voxels of the size that gives about this mesh's number of vertices."""
+    white = cb.datasets.s1()
+    mask = voxelise(white, np.sqrt(1.5 * white.area / len(mesh.vertices)))
+    middle = np.array(mask.data.shape) // 2
+    mask.data[:, middle[1], middle[2]] = False  # a tunnel, so that there is a handle to remove at any size
+    return _extracted(mask)
+
+
+def ball_extraction(mesh: Mesh) -> Work:
+    """A synthetic wavy ball, which has nearly the most voxels that a surface of so many vertices can enclose."""
     radius = np.sqrt(len(mesh.vertices) / 21)
-    x, y, z = (axis / radius for axis in np.ogrid[(slice(-1.2 * radius, 1.2 * radius),) * 3])
-    mask = np.sqrt(x**2 + y**2 + z**2) < 1 + 0.15 * np.sin(9 * x) * np.sin(9 * y) * np.sin(9 * z)
-    mask[len(mask) // 2, len(mask) // 2] = False  # a tunnel, so that there is a handle to remove
-    return _timed(
-        lambda: cb.extract_surface(cb.volume.Volume(mask, np.eye(4))),
-        lambda found: f"{mask.size / 1e6:.0f} million voxels, volume x{found.volume / mask.sum():.4f}",
-    )
+    y, z = (axis / radius for axis in np.ogrid[(slice(-1.2 * radius, 1.2 * radius),) * 2])
+    waves = 0.15 * np.sin(9 * y) * np.sin(9 * z)
+    mask = np.array([np.sqrt(x**2 + y**2 + z**2) < 1 + np.sin(9 * x) * waves for x in y.ravel()])
+    mask[len(mask) // 2, len(mask) // 2] = False
+    return _extracted(Volume(mask, np.eye(4)))
 
 
 def drawing(mesh: Mesh) -> Work:
@@ -168,5 +185,6 @@ STAGES: dict[str, tuple[Callable[[Mesh], Work], float]] = {  # and the most vert
     "registration": (registration, np.inf),
     "landmarks as published": (published_landmarks, 2e4),
     "surface extraction": (extraction, np.inf),
+    "extraction of a ball": (ball_extraction, np.inf),
     "drawing": (drawing, np.inf),
 }

@@ -67,7 +67,7 @@ class Volume:
 
     def cropped(self, margin: int) -> Volume:
         """The box round the non-zero voxels, with `margin` empty voxels on every side."""
-        box = bounding_box(self.data != 0)
+        box = bounding_box(self.data.astype(bool, copy=False))
         return self._shifted(self.data[box], np.array([side.start for side in box])).padded(margin)
 
     def _shifted(self, data: Array, corner: Array) -> Volume:
@@ -76,11 +76,17 @@ class Volume:
         return Volume(data, affine)
 
 
+def nonzero(data: Array) -> Array:
+    """The mask of the voxels that are neither 0 nor NaN; a mask stands for itself."""
+    return data if data.dtype == bool else np.nan_to_num(data, copy=data.dtype.kind == "f") != 0
+
+
 def bounding_box(mask: Array) -> tuple[slice, ...]:
     """The smallest box that holds a mask."""
-    if not mask.any():
+    shadow = mask.any(axis=0)
+    if not shadow.any():
         raise ConformalBrainError("The mask is empty: no voxel is set. Check the image, its labels and any threshold.")
-    spans = [np.flatnonzero(mask.any(axis=others)) for others in ((1, 2), (0, 2), (0, 1))]
+    spans = [np.flatnonzero(line) for line in (mask.any(axis=(1, 2)), shadow.any(axis=1), shadow.any(axis=0))]
     return tuple(slice(int(span[0]), int(span[-1]) + 1) for span in spans)
 
 

@@ -12,7 +12,7 @@ from ..errors import ConformalBrainError, ConformalBrainWarning, require_number
 from ..mesh.core import Mesh
 from ..mesh.remesh import decimate, smooth
 from .correction import genus_zero
-from .image import Volume, checked_shape
+from .image import Volume, checked_shape, nonzero
 
 
 def marching_cubes(mask: Volume) -> Mesh:
@@ -20,7 +20,7 @@ def marching_cubes(mask: Volume) -> Mesh:
 
     Voxels that touch only at an edge or a corner stay apart, as `genus_zero` assumes.
     """
-    small = mask.like(mask.data != 0).cropped(1)
+    small = mask.like(nonzero(mask.data)).cropped(1)
     # At level ½ the ambiguous cubes of a binary image are exact ties. Above ¾ all resolve to 6-connectivity,
     # and the vertices then go back to the middles of their edges.
     points, faces, *_ = measure.marching_cubes(small.data.astype(np.float32), 0.875)
@@ -32,14 +32,14 @@ def marching_cubes(mask: Volume) -> Mesh:
 
 def select(volume: Volume, labels: Sequence[int] | int | None) -> Volume:
     """The mask of the given labels, or of all non-zero voxels."""
-    data = np.nan_to_num(volume.data)
+    data = np.nan_to_num(volume.data, copy=volume.data.dtype.kind == "f")
     if labels is None:
         if data.dtype.kind == "f" and len(np.unique(data[data != np.round(data)])) > 1:
             raise ConformalBrainError(
                 "The image holds fractions, so it is neither a mask nor labels. Threshold it first, or for a T1 "
                 "use cb.volume.white_matter (`conformal-brain surface --t1`)."
             )
-        return volume.like(data != 0)
+        return volume.like(nonzero(data))
     wanted = np.atleast_1d(labels)
     mask = np.isin(data, wanted)
     absent = np.setdiff1d(wanted, data[mask]).tolist()
@@ -57,7 +57,7 @@ def select(volume: Volume, labels: Sequence[int] | int | None) -> Volume:
 def surface_of(mask: Volume, *, smoothing: int = 15, method: str = "taubin", vertices: int | None = None) -> Mesh:
     """A closed genus-0 surface round a mask; see `cb.extract_surface`."""
     correction = genus_zero(mask)
-    changed = (len(correction.added) + len(correction.removed)) / correction.mask.data.sum()
+    changed = (len(correction.added) + len(correction.removed)) / np.count_nonzero(correction.mask.data)
     if correction.dropped or changed > 0.02:
         advice = "Extract pieces one at a time if you need them." if correction.dropped else "Check the result."
         warnings.warn(f"To make one genus-0 surface: {correction}. {advice}", ConformalBrainWarning, 3)

@@ -1,0 +1,72 @@
+"""How deep each voxel lies in a mask, as a priority from 0 to 255.
+
+Only the first dozen voxels of depth are told apart. A distance transform with such a cap is a few minima over shifted
+rows of small integers, many times faster than a full one and a fraction of its memory.
+"""
+
+import numpy as np
+
+from .._base import Array, compiled
+
+DEEPEST = 255
+_REACH = 12
+_SQUARE_UNIT = 64
+_DEPTH_UNIT = 21
+
+
+@compiled
+def _lower(row: Array, other: Array, cost: int) -> None:
+    for k in range(len(row)):
+        row[k] = min(row[k], np.int16(other[k] + cost))
+
+
+@compiled
+def _capped_distance(mask: Array, costs: Array, roots: Array, out: Array) -> None:
+    """`costs[axis, d]` is the square of d steps along an axis, and `roots` turns each sum of those into a distance."""
+    cap, (planes, rows, columns) = np.int16(len(roots) - 1), mask.shape
+    plane, row, line = np.empty(rows * columns, np.int16), np.empty(columns, np.int16), np.empty(columns, np.int16)
+    for i in range(planes):
+        plane[:] = cap
+        for other in range(max(i - _REACH + 1, 0), min(i + _REACH, planes)):
+            inside, cost = mask[other].ravel(), costs[0, abs(other - i)]
+            for k in range(len(plane)):
+                plane[k] = min(plane[k], cap if inside[k] else cost)
+        for j in range(rows):
+            row[:] = line[:] = cap
+            for other in range(max(j - _REACH + 1, 0), min(j + _REACH, rows)):
+                _lower(row, plane[other * columns :], costs[1, abs(other - j)])
+            for d in range(min(_REACH, columns)):
+                _lower(line[d:], row, costs[2, d])
+                _lower(line[: columns - d], row[d:], costs[2, d])
+            for k in range(columns):
+                out[i, j, k] = roots[np.uint16(line[k])]
+
+
+@compiled
+def _to_levels(depth: Array) -> None:
+    """In place, each depth plus the mean of the 27 round it, which breaks ties in favour of thicker places."""
+    sums, planes = np.empty(depth.shape[2], np.uint16), (depth[0].copy(), depth[0].copy(), depth[1].copy())
+    for i in range(1, depth.shape[0] - 1):
+        planes = (planes[1], planes[2], depth[i + 1].copy())
+        for j in range(1, depth.shape[1] - 1):
+            sums[:] = 0
+            for near in range(9):
+                row = planes[near // 3][j + near % 3 - 1]
+                for k in range(len(row)):
+                    sums[k] += row[k]
+            own, level = planes[1][j, 1:], depth[i, j, 1:]
+            for k in range(len(sums) - 2):
+                both = np.float32(own[k]) + np.float32(sums[k] + sums[k + 1] + sums[k + 2]) * np.float32(1 / 27)
+                level[k] = np.int32(min(both * np.float32(12 / _DEPTH_UNIT), np.float32(DEEPEST))) if own[k] else 0
+
+
+def depth_levels(mask: Array, spacing: Array) -> Array:
+    """About 24 for each voxel of depth, up to DEEPEST; 0 outside the mask and on the array's sides."""
+    cap = _SQUARE_UNIT * _REACH**2
+    costs = np.minimum(_SQUARE_UNIT * np.outer(spacing / spacing.min(), np.arange(_REACH)) ** 2, cap)
+    roots = np.round(_DEPTH_UNIT * np.sqrt(np.arange(cap + 1) / _SQUARE_UNIT)).astype(np.uint8)
+    levels = np.empty(mask.shape, np.uint8)
+    _capped_distance(mask, np.round(costs).astype(np.int16), roots, levels)
+    _to_levels(levels)
+    levels[[0, -1]] = levels[:, [0, -1]] = levels[:, :, [0, -1]] = 0
+    return levels

@@ -1,0 +1,83 @@
+"""The topology of a mask from its runs of voxels, at a cost that follows its surface rather than its volume.
+
+Masks here have an empty margin on every side, or are the complement of such a mask.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._base import Array
+from ..mesh.topology import groups
+
+
+def changes(mask: Array, step: int = 1) -> Array:
+    """The flat ids of the voxels that differ from the one `step` before them."""
+    flat = mask.ravel()
+    return np.flatnonzero(flat[step:] != flat[:-step]) + step
+
+
+def _ranges(first: Array, counts: Array) -> Array:
+    """`counts[k]` consecutive numbers from each `first[k]`."""
+    return np.repeat(first - np.cumsum(counts) + counts, counts) + np.arange(counts.sum())
+
+
+@dataclass(frozen=True, eq=False)
+class Pieces:
+    """The connected pieces of a mask, numbered from 0 in the order of their first voxels."""
+
+    shape: tuple[int, ...]
+    starts: Array
+    ends: Array
+    """Each run's first flat id, and the one after its last."""
+    piece: Array
+    """The piece of each run."""
+
+    @classmethod
+    def of(cls, mask: Array, diagonals: bool) -> Pieces:
+        """Voxels hang together across faces and, with `diagonals`, across edges and corners too."""
+        bounds = np.r_[0, changes(mask), mask.size]
+        first = int(not mask.flat[0])
+        starts, ends = bounds[first:-1:2], bounds[first + 1 :: 2]
+        row, plane, pairs = mask.shape[2], mask.shape[1] * mask.shape[2], []
+        for step in (row, plane, plane - row, plane + row) if diagonals else (row, plane):
+            low = np.searchsorted(ends, starts + step - diagonals, "right")
+            counts = np.searchsorted(starts, ends + step + diagonals) - low
+            pairs.append(np.c_[np.repeat(np.arange(len(starts)), counts), _ranges(low, counts)])
+        return cls(mask.shape, starts, ends, groups(np.vstack(pairs), len(starts)))
+
+    @property
+    def sizes(self) -> Array:
+        """The number of voxels in each piece."""
+        return np.bincount(self.piece, self.ends - self.starts).astype(np.int64)
+
+    def at(self, ids: Array) -> Array:
+        """The piece at each flat id; -1 outside the mask."""
+        run = np.searchsorted(self.starts, ids, "right") - 1
+        return np.where((run >= 0) & (ids < self.ends[run]), self.piece[run], -1)
+
+    def mask(self, piece: int) -> Array:
+        """One piece as a mask."""
+        own = self.piece == piece
+        bounds = np.r_[0, np.c_[self.starts[own], self.ends[own]].ravel(), np.prod(self.shape)]
+        return np.repeat(np.arange(len(bounds) - 1) % 2 == 1, np.diff(bounds)).reshape(self.shape)
+
+    def voxels(self, but: int = -1) -> Array:
+        """The flat ids of all voxels but those of one piece."""
+        own = self.piece != but
+        return _ranges(self.starts[own], (self.ends - self.starts)[own])
+
+
+def euler_number(mask: Array) -> int:
+    """Pieces less handles plus cavities, for voxels that hang together across faces.
+
+    A row's number is its count of runs. A plane's is that of its rows less that of their overlaps with the next row,
+    and the volume's follows from its planes in the same way.
+    """
+
+    def of_plane(plane: Array) -> int:
+        return (len(changes(plane)) - len(changes(plane[1:] & plane[:-1]))) // 2
+
+    return sum(of_plane(plane) - of_plane(plane & before) for before, plane in zip(mask, mask[1:]))
