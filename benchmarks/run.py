@@ -13,6 +13,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -36,12 +37,12 @@ def _peak_megabytes() -> float:
 
 
 def measure(stage: str, small: Path, large: Path) -> dict[str, Any]:
-    """The best of up to five runs, after one on a small mesh that loads the compiled code."""
+    """The best of up to four runs, after one on a small mesh that loads the compiled code."""
     prepare = STAGES[stage][0]
     if "published" not in stage:
         prepare(cb.Mesh(**np.load(small)))()
     work, times = prepare(cb.Mesh(**np.load(large))), list[float]()
-    while (len(times) < 5 and sum(times) < 4) or (len(times) < 2 and sum(times) < 60):
+    while len(times) < 4 and sum(times) < 75:
         start = time.perf_counter()
         judge = work()
         times.append(time.perf_counter() - start)
@@ -51,18 +52,19 @@ def measure(stage: str, small: Path, large: Path) -> dict[str, Any]:
 def head_to_head() -> str:
     """The spherical map, LaPy and a bare factorisation in turns, on fsaverage5's pial surface subdivided twice."""
     mesh = cb.mesh.subdivide(cb.datasets.fsaverage("pial"), 2)
-    works = [STAGES[name][0](mesh) for name in ("spherical map", "LaPy", "bare factorisation")]
+    works = [STAGES[name][0](mesh) for name in ("spherical map", "LaPy", "bare factorisation", "our factorisation")]
     times, judges = [], []
     for work in works * (_LAPY_TURNS + 1):
         start = time.perf_counter()
         judges.append(work())
         times.append(time.perf_counter() - start)
-    ours, lapy, bare = np.median(np.reshape(times, (-1, 3))[1:], axis=0)
+    ours, lapy, bare, dissected = np.median(np.reshape(times, (-1, len(works)))[1:], axis=0)
     return (
         f"At {len(mesh.vertices):,} vertices (fsaverage5's pial surface subdivided twice; medians of {_LAPY_TURNS} "
         f"turns) the spherical map takes {ours:.2f} s ({judges[0]()}). LaPy takes {lapy:.2f} s ({judges[1]()}), "
         f"{lapy / ours:.1f} times as long. "
-        f"One bare factorisation takes {bare:.2f} s, so the whole map costs {ours / bare:.2f} of them."
+        f"One bare factorisation takes {bare:.2f} s, so the whole map costs {ours / bare:.2f} of them; "
+        f"in our order the factorisation takes {dissected:.2f} s, and the map {ours / dissected:.2f} times that."
     )
 
 
@@ -88,11 +90,11 @@ def publish(results: dict[str, dict[int, dict[str, Any]]], table: str) -> None:
     figure, axes = cb.viz.plots(2, width=5.6, height=3.8)
     scaling = {stage: row for stage, row in results.items() if "published" not in stage}
     for ax, key, label in zip(axes, ("seconds", "megabytes"), ("time (s)", "peak memory of the process (MB)")):
-        for (stage, row), colour in zip(scaling.items(), (*cb.viz.PALETTE, "0.5")):
+        for (stage, row), (line, colour) in zip(scaling.items(), product(("o-", "s--"), cb.viz.PALETTE)):
             ax.loglog(
                 list(row),
                 [run[key] for run in row.values()],
-                "o-",
+                line,
                 color=colour,
                 label=stage if key == "seconds" else None,
             )

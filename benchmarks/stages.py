@@ -3,7 +3,10 @@
 import warnings
 from collections.abc import Callable
 
+import cvxopt
 import numpy as np
+from cvxopt import cholmod
+from scipy import sparse
 
 import conformal_brain as cb
 from conformal_brain._base import Array
@@ -65,6 +68,13 @@ def _settled(run: object) -> str:
 
 
 def factorisation(mesh: Mesh) -> Work:
+    """CHOLMOD as it comes, on the Laplacian less one vertex. Building the matrix is not timed."""
+    part = sparse.tril(cb.mesh.laplacian(mesh)[1:, 1:], format="csc").tocoo()
+    lower = cvxopt.spmatrix(*map(cvxopt.matrix, (part.data, part.row.astype(int), part.col.astype(int))))
+    return _timed(lambda: cholmod.numeric(lower, cholmod.symbolic(lower)), lambda _: "")
+
+
+def own_factorisation(mesh: Mesh) -> Work:
     matrix = cb.mesh.laplacian(mesh)
     return _timed(lambda: Cholesky(matrix, np.array([0])), lambda _: "")
 
@@ -175,6 +185,7 @@ STAGES: dict[str, tuple[Callable[[Mesh], Work], float]] = {  # and the most vert
     "spherical map": (_sphere(lambda mesh: cb.spherical_map(mesh).points), np.inf),
     "Haker map": (_sphere(lambda mesh: cb.spherical_map(mesh, "haker").points), np.inf),
     "bare factorisation": (factorisation, np.inf),
+    "our factorisation": (own_factorisation, np.inf),
     "LaPy": (_sphere(_lapy), np.inf),
     "Gu-Yau as published": (published_sphere, 2e4),
     "harmonics": (harmonics, np.inf),

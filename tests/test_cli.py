@@ -61,6 +61,8 @@ def test_surface_and_segment(run):
     assert "genus 0" in run("surface labels.nii.gz a.ply --labels 17").out
     assert "0 zero points, 1 patches" in run("segment a.ply out --open ends --picture a.png").out
     assert not cb.read_mesh("out/patch_0.flat.surf.gii").vertices[:, 2].any()
+    cb.write_mesh("out/patch_1.surf.gii", cb.read_mesh("a.ply"))
+    assert "patch_1 and higher are left from an earlier run" in run("segment a.ply out --open ends").err
 
 
 def test_sulci_register_average(run):

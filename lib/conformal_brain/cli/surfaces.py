@@ -1,5 +1,6 @@
 """The commands that work on the user's files; each is a few calls of the library."""
 
+import warnings
 from argparse import Namespace
 from pathlib import Path
 from typing import Any
@@ -8,7 +9,7 @@ import numpy as np
 
 import conformal_brain as cb
 
-from ..errors import ConformalBrainError
+from ..errors import ConformalBrainError, ConformalBrainWarning
 from ..io.meshes import mesh_format
 from ..io.subjects import side_of
 from ..mesh.core import Mesh
@@ -96,6 +97,9 @@ def segment(a: Namespace) -> None:
             np.abs(cb.mesh.distortion(patch.mesh, patch.uv).angles).mean(1), weights=patch.mesh.face_areas
         )
         print(f"patch {k}: {patch.size[0]:.4f} x {patch.size[1]:.4f}, area-weighted angle error {error:.2f}°")
+    if (Path(a.output) / f"patch_{len(flow.patches)}.surf.gii").exists():
+        stale = f"In {a.output}, patch_{len(flow.patches)} and higher are left from an earlier run. Delete them."
+        warnings.warn(stale, ConformalBrainWarning, 1)
     picture(a, lambda: _around(cb.viz.patch_scene(flow)) + cb.viz.rectangle_scenes(flow), 3)
 
 

@@ -102,12 +102,3 @@ def smoothed(mesh: Mesh, values: Array, scale: float) -> Array:
     for _ in range(2):
         values = step.solve(per_row(areas, values) * values)
     return values
-
-
-def averaged(mesh: Mesh, values: Array, rounds: int) -> Array:
-    """Values (n, ...) after rounds of averaging with their neighbours; cheap, but dependent on the mesh."""
-    graph = mesh.topology.adjacency
-    count = per_row(np.diff(graph.indptr) + 1, values)
-    for _ in range(rounds):
-        values = (graph @ values + values) / count
-    return values

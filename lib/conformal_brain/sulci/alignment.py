@@ -55,7 +55,7 @@ def _agreement(own: Array, seen: Array, weights: Array) -> Array:
     return cross[..., 0, 0] / np.sqrt(power[..., 0]) + 3 * fit / np.sqrt(power[..., 1:].sum(-1))
 
 
-def best_moebius(moving: Relief, fixed: Relief, rotation_only: bool = False) -> Moebius:
+def best_moebius(moving: Relief, fixed: Relief) -> Moebius:
     """The Möbius map under which two hemispheres agree best, whatever their poses."""
     own, image = (np.c_[side.depth[:, 0], side.position] for side in (moving, fixed))
     height, turn = np.meshgrid(np.linspace(-1, 1, 129), np.linspace(-np.pi, np.pi, 257), indexing="ij")
@@ -77,7 +77,7 @@ def best_moebius(moving: Relief, fixed: Relief, rotation_only: bool = False) -> 
     points, weights, hints = icosphere(4).vertices, _masses(moving, 4), None
 
     def moebius(x: Array, start: Rotation) -> Moebius:
-        return Moebius.generated(x[:3], x[3:] * (not rotation_only)) @ Moebius.generated(start.as_rotvec())
+        return Moebius.generated(x[:3], x[3:]) @ Moebius.generated(start.as_rotvec())
 
     def cost(x: Array, start: Rotation) -> float:
         nonlocal hints

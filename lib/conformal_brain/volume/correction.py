@@ -12,26 +12,29 @@ from .._base import Array
 from .depth import depth_levels
 from .growth import CUBE, flip_simple, grown_ball, shrunk_ball
 from .image import Volume, bounding_box, nonzero
-from .runs import Pieces, euler_number
+from .runs import Pieces, euler_number, where
 
 
-def _bridged(mask: Array) -> Array:
-    """The mask with one or two voxels added wherever its pieces touch only at an edge or a corner."""
+def _bridge(mask: Array) -> Array:
+    """Add one or two voxels, in place, wherever pieces touch only at an edge or a corner. Returns their flat ids."""
     pieces, strides = Pieces.of(mask, diagonals=False), np.array([mask.shape[1] * mask.shape[2], mask.shape[2], 1])
-    mask, parent, minor = mask.copy(), np.arange(len(pieces.sizes)), pieces.voxels(but=pieces.sizes.argmax())
-    here = pieces.at(minor)
+    parent, minor = np.arange(len(pieces.sizes)), pieces.voxels(but=pieces.sizes.argmax())
+    here, ids = pieces.at(minor), []
     for step in CUBE[np.argsort(np.abs(CUBE).sum(1), kind="stable")][7:] * strides:
         there = pieces.at(minor + step.sum())
         for voxel, a, b in zip(*(part[(there >= 0) & (there != here)] for part in (minor, here, there))):
             if parent[a] != parent[b]:
                 parent[parent == parent[a]] = parent[b]
-                mask.flat[voxel + step[:2].cumsum()] = True
-    return mask
+                ids += [v for v in voxel + step[:2].cumsum() if not mask.flat[v]]
+    mask.flat[ids] = True
+    return np.array(ids, np.int64)
 
 
 def _plugs(mask: Array, spacing: Array) -> list[Array]:
     """The flat ids of each set of voxels that closes tunnels, the smallest first."""
-    pieces = Pieces.of(shrunk_ball(depth_levels(~mask, spacing)) > mask, diagonals=True)
+    hull = shrunk_ball(depth_levels(~mask, spacing))
+    hull ^= mask
+    pieces = Pieces.of(hull, diagonals=True)
     ids = pieces.voxels()
     return sorted(np.split(ids[np.argsort(pieces.at(ids), kind="stable")], pieces.sizes.cumsum()[:-1]), key=len)
 
@@ -45,10 +48,11 @@ def _ball(mask: Array, spacing: Array) -> Array:
         added = flip_simple(ball, True, level, plug)
         if 2 * mask.flat[added].sum() <= len(added):
             ball.flat[added], level.flat[plug] = False, 0
-    spare = ball > mask
-    flip_simple(ball, False, spare.view(np.uint8), np.flatnonzero(spare))
+    spare, extra = np.zeros(mask.shape, np.uint8), where(np.greater, ball, mask)
+    spare.flat[extra] = 1
+    flip_simple(ball, False, spare, extra)
     level *= mask
-    flip_simple(ball, True, level, np.flatnonzero(mask > ball))
+    flip_simple(ball, True, level, where(np.greater, mask, ball))
     return ball
 
 
@@ -79,20 +83,24 @@ def genus_zero(mask: Volume) -> Correction:
     """Keep the largest piece of the non-zero voxels, fill its cavities, and cut or fill each handle."""
     given = nonzero(mask.data)
     small = mask.like(given).cropped(3)
-    pieces = Pieces.of(small.data, diagonals=True)
-    main = pieces.mask(pieces.sizes.argmax())
-    joined = _bridged(main)
-    solid = ~Pieces.of(~joined, diagonals=True).mask(0)
+    solid = np.ascontiguousarray(small.data)  # not the caller's voxels, so it can be edited in place
+    pieces = Pieces.of(solid, diagonals=True)
+    main = pieces.sizes.argmax()
+    pieces.paint(solid, False, but=main)
+    bridges = _bridge(solid)
+    background = Pieces.of(~solid, diagonals=True)
+    background.paint(solid, True, but=0)
     handles = 1 - euler_number(solid)
     ball = _ball(solid, mask.spacing) if handles else solid
     whole = np.zeros(given.shape, bool)
     whole[bounding_box(given)] = ball[3:-3, 3:-3, 3:-3]
-    added, removed = np.flatnonzero(ball > main), np.flatnonzero(main > ball)
+    added = np.union1d(where(np.greater, ball, solid), bridges[ball.flat[bridges]])
+    removed = where(np.less, ball, solid)
     return Correction(
         mask.like(whole),
-        added=small.world(np.transpose(np.unravel_index(added[joined.flat[added] | ~solid.flat[added]], ball.shape))),
-        removed=small.world(np.transpose(np.unravel_index(removed, ball.shape))),
+        added=small.world(np.transpose(np.unravel_index(added, ball.shape))),
+        removed=small.world(np.transpose(np.unravel_index(removed[pieces.at(removed) == main], ball.shape))),
         handles=handles,
-        cavity_voxels=int(np.count_nonzero(solid) - np.count_nonzero(joined)),
+        cavity_voxels=int(background.sizes[1:].sum()),
         dropped=tuple(np.sort(pieces.sizes)[::-1][1:].tolist()),
     )

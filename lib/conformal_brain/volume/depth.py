@@ -9,9 +9,9 @@ import numpy as np
 from .._base import Array, compiled
 
 DEEPEST = 255
-_REACH = 12
+_REACH = 13
 _SQUARE_UNIT = 64
-_DEPTH_UNIT = 21
+_DEPTH_UNIT = 19
 
 
 @compiled

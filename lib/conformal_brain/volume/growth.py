@@ -53,7 +53,7 @@ def _is_simple(near: int) -> bool:
 
 @compiled
 def _flip_simple(state: Array, to: bool, level: Array, starts: Array, offsets: Array, pool: Array) -> Array:
-    """Each level has a queue, linked through rows (voxel, next row) of `pool`. Bit 1 of `state` marks a queued voxel."""
+    """Each level has a queue, linked through rows (voxel, next row) of `pool`. Bit 1 of `state` marks queued voxels."""
     head, tail, waiting = np.full(DEEPEST + 1, -1), np.full(DEEPEST + 1, -1), np.empty(27, np.int64)
     flipped, top, spare, used = [0][:0], 0, -1, 0
     fresh, count = starts, len(starts)
@@ -129,7 +129,8 @@ def grown_ball(level: Array) -> Array:
     deep = _deep_blocks(level)
     if deep.any():
         pieces, core = Pieces.of(deep > 0, diagonals=False), np.zeros(deep.shape, bool)
-        core.flat[(deep * pieces.mask(pieces.sizes.argmax())).argmax()] = True
+        pieces.paint(deep, 0, but=pieces.sizes.argmax())
+        core.flat[deep.argmax()] = True
         flip_simple(core, True, deep)
         ball = _voxels_of(core, level.shape)
     else:

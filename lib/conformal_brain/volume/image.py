@@ -83,7 +83,7 @@ def nonzero(data: Array) -> Array:
 
 def bounding_box(mask: Array) -> tuple[slice, ...]:
     """The smallest box that holds a mask."""
-    shadow = mask.any(axis=0)
+    shadow = np.asarray(mask.any(axis=0))
     if not shadow.any():
         raise ConformalBrainError("The mask is empty: no voxel is set. Check the image, its labels and any threshold.")
     spans = [np.flatnonzero(line) for line in (mask.any(axis=(1, 2)), shadow.any(axis=1), shadow.any(axis=0))]

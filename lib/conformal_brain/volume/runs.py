@@ -9,14 +9,23 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._base import Array
+from .._base import Array, compiled
 from ..mesh.topology import groups
+
+_CHUNK = 2**20
+
+
+def where(compare: np.ufunc, one: Array, other: Array) -> Array:
+    """The flat ids at which a comparison of two arrays holds. It goes by chunks, which stay in the cache."""
+    one, other = one.ravel(), other.ravel()
+    chunks = (slice(k, k + _CHUNK) for k in range(0, len(one), _CHUNK))
+    return np.concatenate([np.flatnonzero(compare(one[chunk], other[chunk])) + chunk.start for chunk in chunks])
 
 
 def changes(mask: Array, step: int = 1) -> Array:
     """The flat ids of the voxels that differ from the one `step` before them."""
     flat = mask.ravel()
-    return np.flatnonzero(flat[step:] != flat[:-step]) + step
+    return where(np.not_equal, flat[step:], flat[:-step]) + step
 
 
 def _ranges(first: Array, counts: Array) -> Array:
@@ -24,11 +33,16 @@ def _ranges(first: Array, counts: Array) -> Array:
     return np.repeat(first - np.cumsum(counts) + counts, counts) + np.arange(counts.sum())
 
 
+@compiled
+def _fill(flat: Array, starts: Array, ends: Array, value: int) -> None:
+    for k in range(len(starts)):
+        flat[starts[k] : ends[k]] = value
+
+
 @dataclass(frozen=True, eq=False)
 class Pieces:
     """The connected pieces of a mask, numbered from 0 in the order of their first voxels."""
 
-    shape: tuple[int, ...]
     starts: Array
     ends: Array
     """Each run's first flat id, and the one after its last."""
@@ -46,7 +60,7 @@ class Pieces:
             low = np.searchsorted(ends, starts + step - diagonals, "right")
             counts = np.searchsorted(starts, ends + step + diagonals) - low
             pairs.append(np.c_[np.repeat(np.arange(len(starts)), counts), _ranges(low, counts)])
-        return cls(mask.shape, starts, ends, groups(np.vstack(pairs), len(starts)))
+        return cls(starts, ends, groups(np.vstack(pairs), len(starts)))
 
     @property
     def sizes(self) -> Array:
@@ -58,13 +72,11 @@ class Pieces:
         run = np.searchsorted(self.starts, ids, "right") - 1
         return np.where((run >= 0) & (ids < self.ends[run]), self.piece[run], -1)
 
-    def mask(self, piece: int) -> Array:
-        """One piece as a mask."""
-        own = self.piece == piece
-        bounds = np.r_[0, np.c_[self.starts[own], self.ends[own]].ravel(), np.prod(self.shape)]
-        return np.repeat(np.arange(len(bounds) - 1) % 2 == 1, np.diff(bounds)).reshape(self.shape)
+    def paint(self, image: Array, value: int, but: int | np.integer) -> None:
+        """Set the voxels of all pieces but one in a C-ordered image of the mask's shape."""
+        _fill(image.ravel(), self.starts[self.piece != but], self.ends[self.piece != but], value)
 
-    def voxels(self, but: int = -1) -> Array:
+    def voxels(self, but: int | np.integer = -1) -> Array:
         """The flat ids of all voxels but those of one piece."""
         own = self.piece != but
         return _ranges(self.starts[own], (self.ends - self.starts)[own])

@@ -14,6 +14,30 @@ from ..mesh.remesh import decimate, smooth
 from .correction import genus_zero
 from .image import Volume, checked_shape, nonzero
 
+_SLAB = 2**22
+"""Voxels to convert to floats at a time."""
+
+
+def _cubes(mask: Array) -> tuple[Array, Array]:
+    """Vertices, in voxels, and faces of a mask with an empty margin; slab by slab, welded where the slabs meet."""
+    points, faces, count, step = [], [], 0, max(1, _SLAB // mask[0].size)
+    seam = np.zeros((2 * mask.shape[1], 2 * mask.shape[2]), np.int64)
+    for first in range(0, len(mask) - 1, step):
+        slab = mask[first : first + step + 1]
+        if not slab.any():
+            continue
+        # At level ½ the ambiguous cubes of a binary image are exact ties. Above ¾ all resolve to 6-connectivity,
+        # and the vertices then go back to the middles of their edges.
+        found, corners, *_ = measure.marching_cubes(slab.astype(np.float32), 0.875)
+        between = found != np.round(found)
+        found = np.where(between & (between.sum(1, keepdims=True) == 1), np.floor(found) + 0.5, found)
+        new, last, (j, k) = found[:, 0] > 0, found[:, 0] == step, (2 * found[:, 1:].T).astype(int)
+        ids = np.where(new, count + np.cumsum(new) - 1, seam[j, k])
+        seam[j[last], k[last]], count = ids[last], count + new.sum()
+        points.append(found[new] + (first, 0, 0))
+        faces.append(ids[corners])
+    return np.vstack(points), np.vstack(faces)
+
 
 def marching_cubes(mask: Volume) -> Mesh:
     """The boundary of the non-zero voxels as a closed manifold in world mm, with faces outwards.
@@ -21,12 +45,8 @@ def marching_cubes(mask: Volume) -> Mesh:
     Voxels that touch only at an edge or a corner stay apart, as `genus_zero` assumes.
     """
     small = mask.like(nonzero(mask.data)).cropped(1)
-    # At level ½ the ambiguous cubes of a binary image are exact ties. Above ¾ all resolve to 6-connectivity,
-    # and the vertices then go back to the middles of their edges.
-    points, faces, *_ = measure.marching_cubes(small.data.astype(np.float32), 0.875)
-    between = points != np.round(points)
-    on_edge = between & (between.sum(1, keepdims=True) == 1)
-    mesh = Mesh(small.world(np.where(on_edge, np.floor(points) + 0.5, points)), faces)
+    points, faces = _cubes(small.data)
+    mesh = Mesh(small.world(points), faces)
     return mesh.flipped() if mesh.volume < 0 else mesh
 
 
