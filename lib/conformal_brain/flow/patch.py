@@ -49,8 +49,10 @@ class Patch:
 
     @property
     def folded(self) -> Array:
-        """(m,) whether a face is turned over in the plane."""
-        return ~(area_vectors(embedded(self.uv), self.mesh.faces)[:, 2] > 0)
+        """(m,) whether a face is turned over in the plane, or lies flat along a side, where rounding picks the sign."""
+        sides = (np.c_[self.uv, self.size - self.uv] < 1e-12 * self.size.max()) @ np.array([1, 2, 4, 8], np.uint8)
+        a, b, c = sides[self.mesh.faces.T]
+        return ~(area_vectors(embedded(self.uv), self.mesh.faces)[:, 2] > 0) | (a & b & c > 0)
 
     def on_surface(self, points: SurfacePoints) -> SurfacePoints:
         """Points of the patch as points of the whole surface."""
