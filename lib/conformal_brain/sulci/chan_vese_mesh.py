@@ -14,12 +14,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._base import Array, Callback, compiled, norm
+from .._base import Array, Callback, compiled
 from ..errors import ConformalBrainError, ConformalBrainWarning, require_choice, require_number
 from ..mesh.core import Mesh, vertex_values
-from ..mesh.curvatures import tangent_frames
 from ..mesh.diagnosis import checked
-from ..mesh.operators import hat_gradients
 from ..mesh.paths import level_curves
 from ..mesh.points import SurfacePoints
 
@@ -102,6 +100,33 @@ def finished(
 
 
 @compiled
+def _slopes(points: Array, faces: Array, areas: Array, nu: float, floor: float) -> tuple[Array, Array, Array]:
+    """ν · area · gradient of the hats of each face's last two corners, in its own frame; and the steps σ and τ.
+
+    On a large mesh the iteration waits for memory, so what it reads for each face is kept short.
+    """
+    slopes, sigma, load = np.zeros((len(faces), 4), np.float32), np.empty(len(faces)), np.zeros(len(points))
+    for f in range(len(faces)):
+        a, b, c = faces[f, 0], faces[f, 1], faces[f, 2]
+        square = along = base = height = 0.0
+        for k in range(3):
+            square += (points[b, k] - points[a, k]) ** 2
+            along += (points[b, k] - points[a, k]) * (points[c, k] - points[a, k])
+        if areas[f] > floor:
+            base = np.sqrt(square)
+            along, height = along / base, 2 * areas[f] / base
+            slopes[f, 0], slopes[f, 1], slopes[f, 3] = nu / 2 * height, -nu / 2 * along, nu / 2 * base
+        sides = np.sqrt((base - along) ** 2 + height**2), np.sqrt(along**2 + height**2), base
+        total = 0.0
+        for k in range(3):
+            size = nu / 2 * sides[k] * (areas[f] > floor) + 1e-3 * floor
+            load[faces[f, k]] += size
+            total += size
+        sigma[f] = 1 / total
+    return slopes, sigma, 1 / load
+
+
+@compiled
 def _primal_dual(
     member: Array,
     dual: Array,
@@ -175,11 +200,8 @@ def chan_vese(
     everywhere[ids] = signal
     member = first_region(start, everywhere, np.nan_to_num(whole.vertices))[ids].astype(float)
 
-    hats = hat_gradients(part) @ tangent_frames(part.face_normals).mT * (nu * part.face_areas[:, None, None])
-    # On a large mesh the iteration waits for memory, so what it reads for each face is kept short.
-    slopes, dual = hats[:, 1:].reshape(-1, 4).astype(np.float32), np.zeros((len(hats), 2), np.float32)
-    faces, sizes = part.faces.astype(np.int32), norm(hats) + 1e-12 * masses.mean()
-    sigma, tau = 1 / sizes.sum(1), 1 / np.bincount(part.faces.ravel(), sizes.ravel())
+    faces, dual = part.faces.astype(np.int32), np.zeros((len(part.faces), 2), np.float32)
+    slopes, sigma, tau = _slopes(part.vertices, faces, part.face_areas, float(nu), 1e-9 * part.face_areas.mean())
 
     def energy() -> float:
         c1, c2 = region_means(signal, masses, member)

@@ -21,16 +21,24 @@ def _lower(row: Array, other: Array, cost: int) -> None:
 
 
 @compiled
+def _one_further(steps: Array, inside: Array, out: Array) -> None:
+    for k in range(len(steps)):
+        out[k] = min(np.uint8(steps[k] + 1), np.uint8(_REACH)) if inside[k] else np.uint8(0)
+
+
+@compiled
 def _capped_distance(mask: Array, costs: Array, roots: Array, out: Array) -> None:
     """`costs[axis, d]` is the square of d steps along an axis, and `roots` turns each sum of those into a distance."""
     cap, (planes, rows, columns) = np.int16(len(roots) - 1), mask.shape
     plane, row, line = np.empty(rows * columns, np.int16), np.empty(columns, np.int16), np.empty(columns, np.int16)
+    steps = np.full(rows * columns, _REACH, np.uint8)
+    for i in range(planes - 1, -1, -1):  # `out` first holds the steps to the next gap along axis 0
+        _one_further(steps if i == planes - 1 else out[i + 1].ravel(), mask[i].ravel(), out[i].ravel())
     for i in range(planes):
-        plane[:] = cap
-        for other in range(max(i - _REACH + 1, 0), min(i + _REACH, planes)):
-            inside, cost = mask[other].ravel(), costs[0, abs(other - i)]
-            for k in range(len(plane)):
-                plane[k] = min(plane[k], cap if inside[k] else cost)
+        _one_further(steps, mask[i].ravel(), steps)
+        ahead = out[i].ravel()
+        for k in range(len(plane)):
+            plane[k] = costs[0, min(steps[k], ahead[k])]
         for j in range(rows):
             row[:] = line[:] = cap
             for other in range(max(j - _REACH + 1, 0), min(j + _REACH, rows)):
@@ -63,7 +71,7 @@ def _to_levels(depth: Array) -> None:
 def depth_levels(mask: Array, spacing: Array) -> Array:
     """About 24 for each voxel of depth, up to DEEPEST; 0 outside the mask and on the array's sides."""
     cap = _SQUARE_UNIT * _REACH**2
-    costs = np.minimum(_SQUARE_UNIT * np.outer(spacing / spacing.min(), np.arange(_REACH)) ** 2, cap)
+    costs = np.minimum(_SQUARE_UNIT * np.outer(spacing / spacing.min(), np.arange(_REACH + 1)) ** 2, cap)
     roots = np.round(_DEPTH_UNIT * np.sqrt(np.arange(cap + 1) / _SQUARE_UNIT)).astype(np.uint8)
     levels = np.empty(mask.shape, np.uint8)
     _capped_distance(mask, np.round(costs).astype(np.int16), roots, levels)

@@ -18,6 +18,20 @@ _SLAB = 2**22
 """Voxels to convert to floats at a time."""
 
 
+def _near_boundary(mask: Array) -> Array:
+    """The voxels with both values among the 27 round them."""
+    some, every = mask.copy(), mask.copy()
+    for axis in range(3):
+        for merged, merge in (
+            (np.moveaxis(some, axis, 0), np.logical_or),
+            (np.moveaxis(every, axis, 0), np.logical_and),
+        ):
+            pairs = merge(merged[1:], merged[:-1])
+            merged[1:] = pairs
+            merge(merged[:-1], pairs, out=merged[:-1])
+    return some != every
+
+
 def _cubes(mask: Array) -> tuple[Array, Array]:
     """Vertices, in voxels, and faces of a mask with an empty margin; slab by slab, welded where the slabs meet."""
     points, faces, count, step = [], [], 0, max(1, _SLAB // mask[0].size)
@@ -28,7 +42,7 @@ def _cubes(mask: Array) -> tuple[Array, Array]:
             continue
         # At level ½ the ambiguous cubes of a binary image are exact ties. Above ¾ all resolve to 6-connectivity,
         # and the vertices then go back to the middles of their edges.
-        found, corners, *_ = measure.marching_cubes(slab.astype(np.float32), 0.875)
+        found, corners, *_ = measure.marching_cubes(slab.astype(np.float32), 0.875, mask=_near_boundary(slab))
         between = found != np.round(found)
         found = np.where(between & (between.sum(1, keepdims=True) == 1), np.floor(found) + 0.5, found)
         new, last, (j, k) = found[:, 0] > 0, found[:, 0] == step, (2 * found[:, 1:].T).astype(int)
