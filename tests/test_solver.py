@@ -47,6 +47,16 @@ def test_solutions_agree_with_superlu_in_either_order(bumpy, dissect_from, colum
     assert np.allclose(found[fixed], held) and np.allclose(found[free].ravel(), expected.ravel())
 
 
+@pytest.mark.parametrize("dissect_from", [0, 10**9])
+def test_holding_more_unknowns_later_is_the_same_as_from_the_start(bumpy, dissect_from, monkeypatch):
+    monkeypatch.setattr(solver, "_DISSECT_FROM", dissect_from)
+    rng, matrix = np.random.default_rng(0), cb.mesh.laplacian(bumpy)
+    factor, right = solver.Cholesky(matrix, np.array([40])), rng.normal(size=matrix.shape[0])
+    factor.fix(np.arange(0, 500, 2))
+    held = rng.normal(size=250)
+    assert np.allclose(factor.solve(right, held), solver.Cholesky(matrix, factor.fixed).solve(right, held))
+
+
 def test_a_singular_system_is_refused_and_other_users_of_cvxopt_keep_their_options(bumpy, monkeypatch):
     monkeypatch.setattr(solver, "_DISSECT_FROM", 0)
     monkeypatch.setattr(cholmod, "options", {"print": 0})

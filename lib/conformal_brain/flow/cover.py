@@ -46,6 +46,9 @@ class DoubleCover:
             return Cholesky(stiffness, np.array([0])).solve(sources)
         front, back, inner = sources[: topology.n], np.zeros_like(sources[: topology.n]), self.origin[topology.n :]
         back[inner] = sources[topology.n :]
-        even = Cholesky(stiffness, np.array([0])).solve((front + back) / 2)
-        odd = Cholesky(stiffness, np.flatnonzero(topology.on_boundary)).solve((front - back) / 2)
+        rim = np.flatnonzero(topology.on_boundary)
+        factor = Cholesky(stiffness, rim[:1])
+        even = factor.solve((front + back) / 2)
+        factor.fix(rim)
+        odd = factor.solve((front - back) / 2)
         return np.r_[even + odd, (even - odd)[inner]]

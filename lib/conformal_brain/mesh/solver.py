@@ -54,12 +54,30 @@ class Cholesky:
         self.fixed = np.zeros(0, int) if fixed is None else np.asarray(fixed)
         n = self.matrix.shape[0]
         self._order = dissection(self.matrix) if n >= _DISSECT_FROM else np.arange(n, dtype=np.int32)
-        self._place, held = np.empty(n, np.int32), np.zeros(n, bool)
-        self._place[self._order], held[self.fixed] = np.arange(n), True
+        self._place, self._absent = np.empty(n, np.int32), np.zeros(n, bool)
+        self._place[self._order], self._absent[self.fixed] = np.arange(n), True
+        self._factor: Any = None
+        self._factorise(*self._entries())
+
+    def fix(self, more: Array) -> None:
+        """Hold more unknowns. Their entries stay, as zeros, so that the order and the factor's storage serve again."""
+        self.fixed = np.r_[self.fixed, np.setdiff1d(more, self.fixed)]
+        values, rows, columns = self._entries()
+        held = np.isin(self._order, self.fixed)
+        touched = np.flatnonzero(held[rows] | held[columns])
+        values[touched] = rows[touched] == columns[touched]
+        self._factorise(values, rows, columns)
+
+    def _entries(self) -> tuple[Array, Array, Array]:
         parts = self.matrix.indptr, self.matrix.indices, self.matrix.data
-        lower = cvxopt.spmatrix(*map(cvxopt.matrix, _lower_triangle(*parts, self._order, self._place, held)), (n, n))
+        return _lower_triangle(*parts, self._order, self._place, self._absent)
+
+    def _factorise(self, *entries: Array) -> None:
+        n = len(self._order)
+        lower = cvxopt.spmatrix(*map(cvxopt.matrix, entries), (n, n))
         try:
-            self._factor = _analysed_as_given(lower) if n >= _DISSECT_FROM else cholmod.symbolic(lower)
+            if self._factor is None:
+                self._factor = _analysed_as_given(lower) if n >= _DISSECT_FROM else cholmod.symbolic(lower)
             cholmod.numeric(lower, self._factor)
         except ArithmeticError as error:
             raise ConvergenceError(
