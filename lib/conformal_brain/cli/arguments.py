@@ -1,0 +1,154 @@
+"""The arguments of each command."""
+
+import argparse
+from collections.abc import Callable
+from typing import Any
+
+from .. import __version__
+
+_METHODS = ("depth", "landmarks", "moebius", "rotation")
+_OUTPUT = "the surface to write: .gii, .obj, .ply, .stl, .off or a FreeSurfer name"
+
+
+def parser() -> argparse.ArgumentParser:
+    top = argparse.ArgumentParser(prog="conformal-brain", description="Conformal mapping of brain surfaces.")
+    top.add_argument("--version", action="version", version=__version__)
+    commands = top.add_subparsers(dest="command", required=True, metavar="COMMAND")
+
+    def command(name: str, module: str, summary: str, *examples: str) -> Callable[..., Any]:
+        epilog = "examples:\n" + "".join(f"  conformal-brain {name} {example}\n" for example in examples)
+        sub = commands.add_parser(
+            name, help=summary, description=summary, epilog=epilog, formatter_class=argparse.RawDescriptionHelpFormatter
+        )
+        sub.set_defaults(module=module)
+        if module == "surfaces":
+            sub.add_argument("--picture", metavar="PNG", help="also draw the result")
+        if name in ("sulci", "register", "average"):
+            sub.add_argument(
+                "--hemisphere", choices=("left", "right"), help="by default as the file's name says, else left"
+            )
+        if name in ("register", "average"):
+            sub.add_argument("--method", choices=_METHODS, default="depth")
+            sub.add_argument("--weight", type=float, default=30.0, help="λ, the weight of the landmarks (30)")
+        if name in ("average", "reproduce", "sweep"):
+            sub.add_argument("--jobs", type=int, help="processes to use; one for each core by default")
+        if name in ("average", "sweep"):
+            sub.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
+        if name in ("reproduce", "sweep"):
+            sub.add_argument("--quick", action="store_true", help="use coarse meshes")
+        if name in ("repair", "sphere", "sulci", "register", "view"):
+            sub.add_argument(
+                "--space", choices=("ras", "scanner", "file"), default="ras", help="scanner adds FreeSurfer's c_ras"
+            )
+        return sub.add_argument
+
+    add = command(
+        "reproduce",
+        "chapters",
+        "run chapters; write figures, tables, the ledger and the site",
+        "",
+        "01 02 -p subject lh.white --out mine",
+    )
+    add("chapters", nargs="*", metavar="CHAPTER", help="a number, part of a name, or a notebook; all by default")
+    add("-p", nargs=2, action="append", default=[], metavar=("NAME", "VALUE"), help="set a notebook parameter")
+    add("--out", default="reports", metavar="DIR")
+
+    add = command(
+        "sweep",
+        "chapters",
+        "run a chapter over a grid of parameters",
+        "06 -p length_weight 0.3,1,3 -p subject 9861,10021",
+        "notebooks/sweeps/bandwidth.yaml",
+    )
+    add("chapter", metavar="CHAPTER", help="a chapter, or a YAML file")
+    add("-p", nargs=2, action="append", default=[], metavar=("NAME", "V1,V2,..."))
+    add("--out", metavar="DIR", help="sweeps-out/CHAPTER by default")
+
+    command("init", "chapters", "make an editable copy of the workbook", "my-workbook")("folder", metavar="DIR")
+
+    command("check", "surfaces", "report on a mesh; the exit code is 1 if no chapter can use it", "lh.white")("mesh")
+
+    add = command(
+        "repair", "surfaces", "mend a mesh into one oriented manifold", "brain.obj mended.gii --remove-handles"
+    )
+    add("mesh")
+    add("output", help=_OUTPUT)
+    add("--keep-holes", action="store_true")
+    add("--component", help="left, right, or a rank by area from 0; the largest by default")
+    add("--remove-handles", action="store_true", help="rebuild through a volume if there are handles")
+    add("--voxel", type=float, metavar="MM", help="the voxel's side for that")
+    add("--map", metavar="CSV", help="write the original id of each vertex")
+
+    add = command(
+        "surface",
+        "surfaces",
+        "make a genus-0 surface from a mask, labels or a T1",
+        "aseg.mgz hippocampus.gii --labels 17",
+        "brain.nii.gz white.gii --t1 white",
+    )
+    add("image")
+    add("output", help=_OUTPUT)
+    add("--labels", type=int, nargs="+", help="all non-zero voxels by default")
+    add("--t1", choices=("white", "outer", "ventricles"), help="segment this from a skull-stripped T1")
+    add("--vertices", type=int, help="decimate to about so many")
+
+    add = command(
+        "sphere",
+        "surfaces",
+        "map a closed genus-0 surface onto the sphere",
+        "lh.white lh.conformal.sphere --picture map.png",
+    )
+    add("mesh")
+    add("output", help=_OUTPUT)
+    add("--method", choices=("gu_yau", "haker"), default="gu_yau")
+
+    add = command(
+        "segment",
+        "surfaces",
+        "tile a surface with conformal rectangles",
+        "hippocampus.gii patches --open ends",
+        "lh.white patches --cuts sulci.csv",
+    )
+    add("mesh")
+    add("output", metavar="DIR", help="gets each patch and its rectangle as GIFTI")
+    add("--open", choices=("ends", "horns"), help="first open a hippocampus, or both ventricles")
+    add("--cuts", metavar="FILE", help="first cut along the curves in a landmark file")
+    add("--uniform", action="store_true", help="use the most uniform form, not the canonical one")
+
+    add = command("sulci", "surfaces", "trace and name ten sulci", "rh.white sulci.csv --picture sulci.png")
+    add("mesh")
+    add("output", metavar="CSV")
+    add("--method", choices=("fundus", "principal"), default="fundus")
+
+    add = command(
+        "register",
+        "surfaces",
+        "register one hemisphere to another",
+        "a.gii b.gii out --carry a.label.gii",
+        "a.gii b.gii out --method landmarks --landmarks a.fcsv b.fcsv",
+    )
+    add("moving")
+    add("fixed")
+    add("output", metavar="DIR", help="gets both spheres and the resampled surface")
+    add("--landmarks", nargs=2, metavar=("MOVING", "FIXED"), help="a landmark file for each")
+    add("--carry", metavar="FILE", help="values or labels of the moving surface to put on the fixed one")
+
+    add = command(
+        "average", "surfaces", "register a cohort and average it", "$SUBJECTS_DIR out", "a.gii b.gii c.gii out"
+    )
+    add("subjects", nargs="+", help="surface files, a folder of them, or a FreeSurfer subjects directory")
+    add("output", metavar="DIR", help="gets the average, its variability and each subject's sphere")
+
+    add = command(
+        "view",
+        "surfaces",
+        "open a surface in a polyscope window",
+        "lh.white --values lh.curv",
+        "lh.white --checkerboard --picture view.png",
+    )
+    add("mesh")
+    add("--values", metavar="FILE", help="colour by values or labels")
+    add("--curves", metavar="FILE", help="draw the landmarks of a file")
+    add("--checkerboard", action="store_true", help="that of the conformal map")
+    add("--directions", action="store_true", help="the principal directions")
+    return top
