@@ -17,10 +17,14 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 
 def compiled(function: Function) -> Function:
-    """Compile a loop with numba on first use, and keep the machine code on disk."""
+    """Compile a loop with numba on first use, and keep the machine code on disk if there is a place for it."""
     import numba
 
-    return cast(Function, numba.njit(cache=True, nogil=True, error_model="numpy")(function))
+    options: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
+    try:
+        return cast(Function, numba.njit(cache=True, **options)(function))
+    except RuntimeError:  # neither the installation nor the home can be written, so each process compiles afresh
+        return cast(Function, numba.njit(**options)(function))
 
 
 def unit(vectors: Array) -> Array:

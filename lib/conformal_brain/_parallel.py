@@ -1,10 +1,13 @@
 """Running independent jobs in local processes or on a Dask cluster. A failure is a result, not the end."""
 
-import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Generator, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
+from ._process import Children, supervise
+from ._warnings import diverted
+from ._workers import call_in_worker
 from .errors import ConformalBrainError
 
 
@@ -16,17 +19,35 @@ class Outcome:
     warnings: tuple[str, ...] = ()
 
 
+_Outcomes = Generator[Outcome, None, None]
+
+
+def _failure(index: int, error: Exception) -> Outcome:
+    return Outcome(index, error=str(error) if isinstance(error, ConformalBrainError) else repr(error))
+
+
 def _attempt(function: Callable[..., Any], index: int, arguments: tuple[Any, ...]) -> Outcome:
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", UserWarning)
+    caught: list[Warning] = []
+    with diverted(caught.append, unfiltered=True):
         try:
             value = function(*arguments)
         except Exception as error:
-            return Outcome(index, error=str(error) if isinstance(error, ConformalBrainError) else repr(error))
-    return Outcome(index, value, warnings=tuple(str(w.message) for w in caught if issubclass(w.category, UserWarning)))
+            if isinstance(error.__context__, KeyboardInterrupt):  # compiled code passes it on as another error
+                raise error.__context__ from None
+            return _failure(index, error)
+    return Outcome(index, value, warnings=tuple(str(w) for w in caught if isinstance(w, UserWarning)))
 
 
-def _on_cluster(function: Callable[..., Any], tasks: Sequence[tuple[Any, ...]], scheduler: str) -> Iterator[Outcome]:
+def _attempt_in_worker(
+    function: Callable[..., Any], index: int, arguments: tuple[Any, ...], threads: int, children: Children
+) -> Outcome:
+    try:
+        return call_in_worker(partial(_attempt, function, index, arguments), threads, children)
+    except ConformalBrainError as error:
+        return _failure(index, error)
+
+
+def _on_cluster(function: Callable[..., Any], tasks: Sequence[tuple[Any, ...]], scheduler: str) -> _Outcomes:
     try:
         from distributed import Client, as_completed
     except ImportError as error:
@@ -49,15 +70,20 @@ def run_all(
     tasks: Sequence[tuple[Any, ...]],
     jobs: int | None = None,
     scheduler: str | None = None,
-) -> Iterator[Outcome]:
-    """Yield the outcome of `function(*task)` for each task as it ends; `jobs` is one for each core by default."""
+) -> _Outcomes:
+    """Yield the outcome of `function(*task)` for each task as it ends; `jobs` is one for each core by default.
+
+    Closing the generator ends the local jobs that are still running.
+    """
     if scheduler:
         return _on_cluster(function, tasks, scheduler)
-    from joblib import Parallel, cpu_count, delayed
+    from joblib import cpu_count
 
     if jobs is not None and jobs < 1:
         raise ConformalBrainError(f"jobs must be 1 or more, not {jobs}.")
-    pool = Parallel(
-        max(min(jobs or cpu_count(), len(tasks)), 1), return_as="generator_unordered", max_nbytes=None, batch_size=1
-    )
-    return pool(delayed(_attempt)(function, k, task) for k, task in enumerate(tasks))
+    cores = cpu_count()
+    count = min(jobs or cores, len(tasks))
+    if count <= 1:
+        return (_attempt(function, k, task) for k, task in enumerate(tasks))
+    threads = max(cores // count, 1)
+    return supervise([partial(_attempt_in_worker, function, k, task, threads) for k, task in enumerate(tasks)], count)

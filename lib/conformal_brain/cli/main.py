@@ -1,32 +1,62 @@
 """Running a command, and the handling of errors."""
 
 import io
+import os
+import signal
 import sys
-import warnings
 from collections.abc import Sequence
+from contextlib import suppress
 from importlib import import_module
 
+from .._warnings import diverted
 from ..errors import ConformalBrainError
 from .arguments import parser
+from .signals import run_stoppably
+
+_SIGNALLED = 128
+"""A shell adds this to the number of the signal that ended a program."""
+_SIGPIPE = 13
+"""Windows has no name for it."""
 
 
 def _say(kind: str, message: object) -> None:
-    print(f"{kind}: {' '.join(str(message).split())}", file=sys.stderr)
+    with suppress(OSError):  # the terminal or the pipe may be gone
+        print(f"{kind}: {' '.join(str(message).split())}", file=sys.stderr)
+
+
+def _run(argv: Sequence[str] | None) -> int:
+    arguments = parser().parse_args(argv)
+    with diverted(lambda message: _say("warning", message)):
+        code = getattr(import_module(f".{arguments.module}", __package__), arguments.command)(arguments) or 0
+    if sys.stdout:
+        sys.stdout.flush()
+    return code
+
+
+def _drop_unwritable_output() -> None:
+    """Python would try again as it exits, and complain."""
+    for stream in filter(None, (sys.stdout, sys.stderr)):
+        try:
+            stream.flush()
+        except OSError:
+            with suppress(OSError), open(os.devnull, "wb") as nowhere:
+                os.dup2(nowhere.fileno(), stream.fileno())
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")  # not every terminal has ° and λ
-    arguments = parser().parse_args(argv)
-    with warnings.catch_warnings():
-        warnings.showwarning = lambda message, *_, **__: _say("warning", message)  # type: ignore[assignment]
-        try:
-            return getattr(import_module(f".{arguments.module}", __package__), arguments.command)(arguments) or 0
-        except (ConformalBrainError, OSError) as error:
-            _say("error", error)
-        except MemoryError:
-            _say("error", "The machine ran out of memory. Decimate the mesh or crop the image.")
-        except KeyboardInterrupt:
-            _say("error", "Interrupted. What was finished is kept.")
-            return 130
+    try:
+        return run_stoppably(lambda: _run(argv))
+    except BrokenPipeError:  # the reader, such as `head`, has seen enough
+        return _SIGNALLED + _SIGPIPE
+    except (ConformalBrainError, OSError) as error:
+        _say("error", error)
+    except MemoryError:
+        _say("error", "The machine ran out of memory. Decimate the mesh or crop the image.")
+    except KeyboardInterrupt as interrupt:
+        _say("error", "Interrupted. What was finished is kept.")
+        return _SIGNALLED + getattr(interrupt, "number", signal.SIGINT)
+    finally:
+        _drop_unwritable_output()
     return 1

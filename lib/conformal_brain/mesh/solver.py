@@ -1,5 +1,7 @@
 """Sparse Cholesky factorisation: the only module that knows CHOLMOD."""
 
+import threading
+from collections.abc import Callable
 from typing import Any
 
 import cvxopt
@@ -13,6 +15,7 @@ from .ordering import dissection
 
 _DISSECT_FROM = 50_000
 """With fewer unknowns, CHOLMOD's own order of elimination is as fast."""
+_CHOLMOD_LOCK = threading.Lock()
 
 
 @compiled
@@ -32,14 +35,22 @@ def _lower_triangle(
     return values[:count], rows[:count], columns[:count]
 
 
-def _analysed_as_given(lower: Any) -> Any:
-    """The symbolic factor without reordering. The options are global, so the caller's are put back."""
-    before = cholmod.options
-    cholmod.options = {"nmethods": 1}
-    try:
-        return cholmod.symbolic(lower, cvxopt.matrix(np.arange(lower.size[0])))
-    finally:
-        cholmod.options = before
+def _cholmod(function: Callable[..., Any], *arguments: Any, **options: int) -> Any:
+    """Call CHOLMOD with just these options. cvxopt has one set of options and one workspace for the whole process."""
+    with _CHOLMOD_LOCK:
+        before = cholmod.options
+        try:
+            cholmod.options = options
+            return function(*arguments)
+        finally:
+            cholmod.options = before
+
+
+def _analysed(lower: Any) -> Any:
+    """The symbolic factor. A large matrix is already in a good order, which is kept."""
+    if lower.size[0] < _DISSECT_FROM:
+        return _cholmod(cholmod.symbolic, lower)
+    return _cholmod(cholmod.symbolic, lower, cvxopt.matrix(np.arange(lower.size[0])), nmethods=1)
 
 
 class Cholesky:
@@ -77,8 +88,8 @@ class Cholesky:
         lower = cvxopt.spmatrix(*map(cvxopt.matrix, entries), (n, n))
         try:
             if self._factor is None:
-                self._factor = _analysed_as_given(lower) if n >= _DISSECT_FROM else cholmod.symbolic(lower)
-            cholmod.numeric(lower, self._factor)
+                self._factor = _analysed(lower)
+            _cholmod(cholmod.numeric, lower, self._factor)
         except ArithmeticError as error:
             raise ConvergenceError(
                 "A linear system is singular: the mesh has many degenerate faces. Mend it with cb.repair(mesh)."
@@ -96,7 +107,7 @@ class Cholesky:
         view[:] = np.take(right.reshape(view.shape), self._order, axis=0)
         view[self._place[self.fixed]] = 0 if held is None else held.reshape(len(self.fixed), -1)
         if view.shape[1] > 2:  # only the sparse call takes several columns in one pass over the factor
-            work = cvxopt.matrix(cholmod.spsolve(self._factor, cvxopt.sparse(work)))
+            work = cvxopt.matrix(_cholmod(cholmod.spsolve, self._factor, cvxopt.sparse(work)))
         else:
-            cholmod.solve(self._factor, work)
+            _cholmod(cholmod.solve, self._factor, work)
         return np.take(np.asarray(work), self._place, axis=0).reshape(right.shape)

@@ -13,6 +13,17 @@ from ..io.files import PathLike, replacing
 from .scene import Scene
 
 
+class _Viewer(subprocess.Popen[bytes]):
+    def wait(self, timeout: float | None = None) -> int:
+        """Whoever is interrupted while waiting for the window closes it; polyscope itself is deaf to Ctrl-C."""
+        try:
+            return super().wait(timeout)
+        except KeyboardInterrupt:
+            self.kill()
+            super().wait()
+            raise
+
+
 def has_display() -> bool:
     return sys.platform in ("win32", "darwin") or bool(os.environ.get("DISPLAY") or os.environ.get("WAYLAND_DISPLAY"))
 
@@ -24,10 +35,16 @@ def _start(scene: Scene, picture: Path | None) -> subprocess.Popen[bytes]:
     with tempfile.TemporaryFile() as given, tempfile.TemporaryFile() as log:
         pickle.dump((scene, picture, has_display()), given)
         given.seek(0)
-        command = [sys.executable, "-m", "conformal_brain.viz._polyscope"]
-        process = subprocess.Popen(command, stdin=given, stdout=subprocess.PIPE, stderr=log)
-        if b"ready" in (line.strip() for line in process.stdout or ()):
-            return process
+        # -P: a file in the working directory must not stand in for a module
+        command = [sys.executable, "-P", "-m", "conformal_brain.viz._polyscope"]
+        process = _Viewer(command, stdin=given, stdout=subprocess.PIPE, stderr=log)
+        try:
+            if b"ready" in (line.strip() for line in process.stdout or ()):
+                return process
+        except KeyboardInterrupt:
+            process.kill()
+            process.communicate()
+            raise
         process.communicate()
         log.seek(0)
         reason = (log.read().decode(errors="replace").strip().splitlines() or [f"exit code {process.returncode}"])[-1]

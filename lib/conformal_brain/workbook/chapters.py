@@ -1,14 +1,10 @@
-"""Finding chapters, checking their parameters, and running one under papermill."""
+"""Finding chapters, checking their parameters, and running one."""
 
 from __future__ import annotations
 
 import ast
 import json
-import logging
-import os
 import re
-import sys
-import tempfile
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -19,10 +15,14 @@ import yaml
 from ..datasets.store import bundled
 from ..errors import ConformalBrainError, require_choice
 from ..io.files import PathLike, reading
-from .manifest import MANIFEST, VERSION, environment, input_hashes, input_paths
+from .kernels import EXECUTED as EXECUTED
+from .kernels import run_notebook
+from .manifest import MANIFEST, VERSION, environment, input_hashes
+from .words import absolute_paths
 
-EXECUTED = "executed.ipynb"
 _PATTERN = "[0-9][0-9]_*.ipynb"
+_SIGN_OF_A_CHAPTER = re.compile(rb'conformal_brain|"parameters"')
+"""A chapter uses this library or has a cell tagged for parameters."""
 
 
 @dataclass(frozen=True)
@@ -75,17 +75,20 @@ class Chapter:
                     f"{name} takes a {kind.__name__}, such as {self.defaults[name]!r}, not {given!r}."
                 )
             values[name] = value
-        return values | {
-            name: str(path)
-            for name, path in input_paths(values).items()
-            if re.search(r"[./\\]", values[name]) or path.is_dir()
-        }
+        return values | absolute_paths(values)
+
+
+def _notebooks() -> list[Path]:
+    """Those in ./notebooks, unless none of them is a chapter: many other projects have a folder of that name."""
+    local = sorted(file for file in Path("notebooks").glob(_PATTERN) if file.is_file())
+    if any(_SIGN_OF_A_CHAPTER.search(file.read_bytes()) for file in local):
+        return local
+    return sorted(bundled("notebooks").glob(_PATTERN))
 
 
 def find_chapters(wanted: list[str] | tuple[str, ...] = ()) -> list[Chapter]:
     """Chapters by number, part of a name, or file; all by default. ./notebooks comes before the built-in ones."""
-    folder = Path("notebooks") if any(Path("notebooks").glob(_PATTERN)) else bundled("notebooks")
-    files, chosen = sorted(folder.glob(_PATTERN)), []
+    files, chosen = _notebooks(), []
     for word in map(str, wanted):
         found = [f for f in files if (f.stem.startswith(word.zfill(2)) if word.isdigit() else word in f.stem)]
         found = [Path(word)] if word.endswith(".ipynb") else found
@@ -96,45 +99,10 @@ def find_chapters(wanted: list[str] | tuple[str, ...] = ()) -> list[Chapter]:
     return [Chapter.read(file) for file in dict.fromkeys(chosen or files)]
 
 
-def _kernel_manager(scratch: Path) -> type:
-    """Starts this very interpreter, whatever kernels are installed. Socket files cannot collide as ports can."""
-    from jupyter_client.kernelspec import KernelSpec
-    from jupyter_client.manager import AsyncKernelManager
-
-    class Manager(AsyncKernelManager):
-        def __init__(self, **options: Any) -> None:
-            local = {"transport": "ipc", "ip": str(scratch / "k")} if os.name == "posix" else {}
-            super().__init__(**options, **local)
-            self._kernel_spec = KernelSpec(argv=[sys.executable, "-m", "ipykernel_launcher", "-f", "{connection_file}"])
-
-    return Manager
-
-
 def run_chapter(chapter: Chapter, parameters: dict[str, Any]) -> dict[str, bytes]:
     """Run in a scratch folder, and return the files that the run made by name."""
-    import papermill
-
-    logging.getLogger("papermill").setLevel(logging.CRITICAL)
-    with tempfile.TemporaryDirectory() as name:
-        scratch = Path(name)
-        out = scratch / "out"
-        out.mkdir()
-        (scratch / "chapter.ipynb").write_text(chapter.source, "utf-8")
-        inputs = input_hashes(parameters)
-        try:
-            papermill.execute_notebook(
-                scratch / "chapter.ipynb", out / EXECUTED, {**parameters, "out": str(out)}, kernel_name="python3",
-                language="python", progress_bar=False, request_save_on_cell_execute=False, store_widget_state=False,
-                kernel_manager_class=_kernel_manager(scratch), start_timeout=300,
-            )  # fmt: skip
-        except papermill.PapermillExecutionError as error:
-            reason = " ".join(f"{error.ename}: {error.evalue}".split())
-            raise ConformalBrainError(f"{chapter.name} failed in cell {error.exec_count}: {reason}") from error
-        except RuntimeError as error:
-            raise ConformalBrainError(
-                f"{chapter.name} failed: {error}. The machine may have run out of memory."
-            ) from error
-        files = {file.name: file.read_bytes() for file in out.iterdir() if file.is_file()}
+    inputs = input_hashes(parameters)
+    files = run_notebook(chapter.name, chapter.source, parameters)
     manifest = {"version": VERSION, "entries": [], "ledger": {}, "merits": {}, **json.loads(files.get(MANIFEST, "{}"))}
     used = {name: parameters.get(name, chapter.defaults[name]) for name in chapter.settable}
     manifest |= {"title": chapter.title, "parameters": used, "inputs": inputs, **environment()}

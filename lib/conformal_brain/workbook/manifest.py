@@ -11,6 +11,7 @@ from typing import Any
 from ..datasets.store import bundled
 from ..errors import FileFormatError
 from ..io.files import reading
+from .words import input_paths as input_paths
 
 MANIFEST = "report.json"
 VERSION = 1
@@ -45,16 +46,6 @@ def environment() -> dict[str, Any]:
         },
         "library": digest(Path(__file__).resolve().parents[1].rglob("*.py")),
         "built-in data": digest(bundled("data").glob("*.npz")),
-    }
-
-
-def input_paths(parameters: dict[str, Any]) -> dict[str, Path]:
-    """The parameters that name a file or a folder."""
-    texts = {name: value for name, value in parameters.items() if isinstance(value, str) and 0 < len(value) < 1000}
-    return {
-        name: path.resolve()
-        for name, value in texts.items()
-        if name != "out" and (path := Path(value).expanduser()).exists()
     }
 
 
