@@ -1,0 +1,60 @@
+"""The hidden file in which a folder lists the files that we wrote in it and below it, each with its hash."""
+
+import hashlib
+import json
+import os
+from pathlib import Path
+from typing import NamedTuple
+
+from .errors import FileFormatError
+
+SHARED, LOCAL = ".conformal-brain.json", ".conformal-brain.local.json"
+"""The first goes into version control with the files that it lists; the second lists files that stay out of it."""
+RECORDS = (SHARED, LOCAL)
+_FORMAT, _VERSION = "files written by conformal-brain", 1
+
+
+class Entry(NamedTuple):
+    sha256: str
+    owner: str
+    """The command whose next run into this folder supersedes the file; empty for a file that stands alone."""
+
+
+def sha256(file: Path) -> str:
+    """The hash of a regular file; empty for anything else, and for what we may not read."""
+    if os.path.islink(file) or not os.path.isfile(file) or not os.access(file, os.R_OK):
+        return ""
+    with file.open("rb") as stream:
+        return hashlib.file_digest(stream, "sha256").hexdigest()
+
+
+def read_record(record: Path) -> dict[Path, Entry]:
+    """The entries by file. A name that leads out of the record's folder, by .. or by a link, counts for nothing."""
+    if not os.path.lexists(record):
+        return {}
+    damaged = FileFormatError(f"{record} should list the files that we wrote, but is unreadable. Move it away.")
+    if not os.path.isfile(record):
+        raise damaged
+    try:
+        content = json.loads(record.read_bytes())
+        if content["format"] != _FORMAT:
+            raise damaged
+        later = content["version"] > _VERSION
+        entries = {} if later else {record.parent / name: Entry(**entry) for name, entry in content["files"].items()}
+        inside = {
+            file: entry
+            for file, entry in entries.items()
+            if entry.sha256 and file.is_relative_to(record.parent) and os.path.realpath(file) == str(file)
+        }
+    except (OSError, ValueError, KeyError, TypeError, AttributeError) as error:
+        raise damaged from error
+    if later:
+        raise FileFormatError(f"{record} was written by a later release. Upgrade conformal-brain.")
+    return inside
+
+
+def record_bytes(record: Path, entries: dict[Path, Entry]) -> bytes:
+    """Sorted and without dates, so that the same files give the same record."""
+    files = {file.relative_to(record.parent).as_posix(): entry._asdict() for file, entry in entries.items()}
+    content = {"format": _FORMAT, "version": _VERSION, "files": dict(sorted(files.items()))}
+    return json.dumps(content, indent=1).encode() + b"\n"
