@@ -1,5 +1,8 @@
 import json
 import os
+import shutil
+import subprocess
+import tempfile
 import threading
 import time
 from pathlib import Path
@@ -9,9 +12,12 @@ import pandas as pd
 import pytest
 
 import conformal_brain as cb
+from conformal_brain._ownership import Outputs
 from conformal_brain.cli.main import main
-from conformal_brain.workbook.sweeps import read_sweep
+from conformal_brain.workbook.chapters import find_chapters
+from conformal_brain.workbook.plans import read_sweep
 
+ROOT = Path(__file__).parents[1]
 BODY = """
 import os, pathlib, time
 import conformal_brain as cb
@@ -97,6 +103,219 @@ def test_a_sweep_records_failures_resumes_and_notices_changes(toy):
     notebook = Path("notebooks/42_toy.ipynb")
     notebook.write_text(notebook.read_text().replace("size**2", "size**3"))
     assert cb.workbook.sweep(**read_sweep("plan.yaml"), out="out").square[0] == 8
+
+
+@pytest.fixture
+def instant(toy, monkeypatch):
+    """Runs chapters in this process, without a kernel; returns the counter of runs."""
+
+    def run(name, source, parameters):
+        notebook, names = nbformat.reads(source, 4), {}
+        with tempfile.TemporaryDirectory() as out:
+            exec(notebook.cells[1].source, names)
+            exec(notebook.cells[2].source, names | parameters | {"out": out})
+            files = {file.name: file.read_bytes() for file in Path(out).iterdir()}
+        notebook.metadata["papermill"] = {"input_path": f"{out}/chapter.ipynb"}
+        return files | {"executed.ipynb": nbformat.writes(notebook).encode()}
+
+    monkeypatch.setattr("conformal_brain.workbook.chapters.run_notebook", run)
+    return toy
+
+
+def change_the_chapter(old, new):
+    notebook = Path("notebooks/42_toy.ipynb")
+    notebook.write_text(notebook.read_text().replace(old, new))
+
+
+def put(name, text="mine"):
+    Path(name).parent.mkdir(parents=True, exist_ok=True)
+    Path(name).write_text(text)
+    return Path(name)
+
+
+def as_released(folder):
+    """Without records and hashes."""
+    for file in list(Path(folder).rglob(".conformal-brain*.json")):
+        file.unlink()
+    for file in Path(folder).rglob("report.json"):
+        manifest = json.loads(file.read_text())
+        for entry in manifest["entries"]:
+            del entry["sha256"]
+        file.write_text(json.dumps(manifest))
+
+
+def test_reproduce_removes_its_stale_files_and_nothing_else(instant):
+    cb.workbook.reproduce(out="o")
+    mine = [put(name) for name in ("o/42_toy/notes.txt", "o/42_toy/my/lh.white", "o/site/CNAME", "o/site/42_toy/a")]
+    mine += [put("o/qc/report.json", '{"version": 7, "snr": 3}'), put("o/broken/report.json", "{")]
+    cb.workbook.Report("o/by_hand").merits(a=1)
+    before = [file.read_bytes() for file in mine]
+    change_the_chapter("plot\\", "chart\\")
+    cb.workbook.reproduce(parameters={"name": "o/42_toy/my/lh.white"}, out="o")
+    assert [file.read_bytes() for file in mine] == before
+    assert Path("o/42_toy/chart.png").exists() and not Path("o/42_toy/plot.png").exists()
+
+
+@pytest.mark.parametrize(
+    "name",
+    ["42_toy/plot.png", "42_toy/report.json", "42_toy/executed.ipynb", "README.md", "ledger.csv", "site/index.html"],
+)
+def test_an_edited_file_stops_reproduce_before_it_starts(instant, name):
+    cb.workbook.reproduce(out="o")
+    with open(f"o/{name}", "ab") as file:
+        file.write(b"\n")
+    before = snapshot("o")
+    with pytest.raises(cb.FileFormatError, match=f"{Path(name).name} already exists, has changed"):
+        cb.workbook.reproduce(parameters={"size": 5}, out="o")
+    assert instant() == 1 and snapshot("o") == before
+    assert main(["reproduce", "--out", "o", "--overwrite"]) == 0 and main(["reproduce", "--out", "o"]) == 0
+
+
+@pytest.mark.parametrize("name", ["42_toy/report.json", "site/index.html", "site/.conformal-brain-site", "sweep.json"])
+def test_a_name_does_not_make_a_file_ours(instant, name):
+    put(f"o/{name}", '{"version": 1}'), put(Path("o", name).with_name("style.css"))
+    before = snapshot("o")
+    assert main([*(["sweep", "42", "-p", "size", "1"] if "sweep" in name else ["reproduce"]), "--out", "o"]) == 1
+    assert instant() == 0 and snapshot("o") == before
+
+
+def test_a_table_of_the_report_that_is_an_input_is_never_replaced(instant):
+    cb.workbook.reproduce(out="o")
+    with pytest.raises(cb.FileFormatError, match="names.csv is an input"):
+        cb.workbook.reproduce(parameters={"name": "o/42_toy/names.csv"}, out="o", overwrite=True)
+
+
+def test_a_new_figure_does_not_replace_a_file_of_the_same_name(instant):
+    cb.workbook.reproduce(out="o")
+    put("o/42_toy/chart.png")
+    before = snapshot("o")
+    change_the_chapter("plot\\", "chart\\")
+    with pytest.raises(cb.ConformalBrainError, match="42_toy failed.*chart.png already exists"):
+        cb.workbook.reproduce(out="o")
+    assert snapshot("o") == before
+
+
+def test_a_notebook_cannot_take_the_place_of_the_site(instant):
+    shutil.copy("notebooks/42_toy.ipynb", "site.ipynb")
+    with pytest.raises(cb.ConformalBrainError, match="Rename the notebook"):
+        cb.workbook.reproduce(["site.ipynb"])
+
+
+def test_folders_without_hashes_are_run_again(instant):
+    cb.workbook.reproduce(out="o")
+    old = Path("s/runs", cb.workbook.sweep("42", {"size": [1]}, out="s").run[0])
+    as_released("o"), as_released("s")
+    put("o/README.md", "<!-- Written by `conformal-brain reproduce`; edits are lost. -->")
+    put("o/site/.conformal-brain-site", ""), put("s/sweep.json", '{"version": 1, "chapter": "42_toy"}')
+    mine = [put("o/42_toy/notes.txt"), put("o/42_toy/names.csv", "a,b\nmine\n"), put("o/site/a.html"), put(old / "a")]
+    change_the_chapter("plot\\", "chart\\"), change_the_chapter("names\\", "words\\")
+    cb.workbook.reproduce(out="o")
+    assert cb.workbook.sweep("42", {"size": [3]}, out="s").square[0] == 9
+    assert all(file.exists() for file in mine) and os.listdir(old) == ["a"]
+    assert not Path("o/42_toy/plot.png").exists() and not Path("o/site/.conformal-brain-site").exists()
+
+
+@pytest.mark.skipif(not shutil.which("git"), reason="needs git")
+def test_committed_reports_are_run_again_after_a_clone_and_a_pull(instant):
+    def git(folder, *words):
+        user = ["-c", "user.name=a", "-c", "user.email=a@example.org", "-c", "core.autocrlf=true"]
+        return subprocess.run(["git", *user, "-C", folder, *words], capture_output=True, text=True, check=True).stdout
+
+    def publish(name):
+        cb.workbook.reproduce(parameters={"name": name}, out="origin/reports")
+        git("origin", "add", "."), git("origin", "commit", "-m", name)
+
+    git(".", "init", "origin")
+    shutil.copy(ROOT / ".gitignore", "origin"), shutil.copy(ROOT / ".gitattributes", "origin")
+    publish("first")
+    git(".", "clone", "origin", "clone")
+    for name in ("first", "second"):
+        cb.workbook.reproduce(parameters={"name": name}, out="clone/reports")
+        assert git("clone", "status", "--short") == ""
+        publish("second" if name == "first" else "third")
+        git("clone", "pull")
+
+
+def test_the_committed_reports_match_their_records():
+    files = [file for file in (ROOT / "reports").rglob("[!.]*.*") if "site" not in file.relative_to(ROOT).parts]
+    committed = [file for file in files if file.suffix in (".png", ".gif", ".csv", ".json", ".md")]
+    assert committed and [file for file in committed if not Outputs("").is_ours(file)] == []
+
+
+def test_a_report_made_by_hand_replaces_only_an_earlier_report(tmp_path):
+    mine = put(tmp_path / "mine.csv")
+    cb.workbook.Report(tmp_path).table("old", [{"a": 1}], "")
+    report = cb.workbook.Report(tmp_path)
+    report.table("first", [{"a": 1}], ""), report.table("second", [{"a": 1}], "")
+    with pytest.raises(cb.FileFormatError, match="would be lost"):
+        report.table("mine", [{"a": 1}], "")
+    report.merits(a=1)
+    assert sorted(file.stem for file in tmp_path.glob("*.csv")) == ["first", "mine", "second"]
+    assert mine.read_text() == "mine" and "mine" not in (tmp_path / "report.json").read_text()
+    with pytest.raises(cb.FileFormatError, match="report.json already exists"):
+        cb.workbook.Report(put(tmp_path / "qc" / "report.json", '{"version": 1}').parent)
+
+
+def test_a_sweep_keeps_reusable_runs_and_drops_outdated_ones(instant):
+    one, two = cb.workbook.sweep("42", {"size": [1, 2]}, out="s", jobs=1).run
+    cb.workbook.sweep("42", {"size": [1]}, out="s")
+    assert sorted(os.listdir("s/runs")) == sorted([one, two])
+    Path("s/runs", one, "plot.png").unlink()
+    cb.workbook.sweep("42", {"size": [1]}, out="s")
+    assert Path("s/runs", one, "plot.png").exists()
+    change_the_chapter("size**2", "size**3")
+    assert list(cb.workbook.sweep("42", {"size": [1]}, out="s").run) == os.listdir("s/runs")
+    put("s/results.csv", "size,run,error\n")
+    with pytest.raises(cb.FileFormatError, match="results.csv already exists"):
+        cb.workbook.sweep("42", {"size": [7]}, out="s")
+    assert instant() == 2
+
+
+def test_init_copies_the_workbook_once(tmp_path):
+    assert main(["init", str(tmp_path)]) == 0 and (tmp_path / "notebooks/sweeps/bandwidth.yaml").exists()
+    edited = put(tmp_path / "notebooks/00_start_here.ipynb")
+    assert main(["init", str(tmp_path)]) == 1 and edited.read_text() == "mine"
+
+
+@pytest.mark.parametrize(
+    ("lines", "message"),
+    [
+        ("  size: [1]\n  size: [2]", "line 4: the key 'size' is repeated"),
+        ("  size: [1]\nchapter: 43", "'chapter' is repeated"),
+        ("  quick: [true]\nquick: false", "'quick' is repeated"),
+        ("  name:", "line 3: name has an empty value"),
+        ("  name: [a, ~]", "null"),
+        ("  name: NULL", "null"),
+        ("  name: []", "empty list"),
+        ("  name: [[a, b]]", "a list or a mapping"),
+        ("  name: {a: b}", "a list or a mapping"),
+        ("  size: [0,5, 1,5]", "0,5 in size may have a decimal comma"),
+        ('  name: "C:\\new"', "single quotes"),
+        ("  name: Иванов", "not UTF-8"),
+        ("  size: 1\nversion: one", "whole number"),
+    ],
+)
+def test_an_ambiguous_plan_is_refused(toy, lines, message):
+    Path("plan.yaml").write_text(f"chapter: 42\nparameters:\n{lines}\n", "cp1251")
+    with pytest.raises(cb.FileFormatError, match=message):
+        read_sweep("plan.yaml")
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
+def test_a_plan_is_read_as_it_was_meant(toy, encoding):
+    put("Müller.gii")
+    change_the_chapter("pause = 0", "pause = None")
+    lines = "chapter: 42 # größer\nparameters:\n name: [Müller.gii, 'null', no]\n size: [08,1e3]\n pause: [~]"
+    Path("plan.yaml").write_text(lines, encoding)
+    grid = read_sweep("plan.yaml")["parameters"]
+    assert grid["name"] == ["Müller.gii", "null", "no"] and grid["size"] == ["08", "1e3"]
+    assert find_chapters()[0].typed({"pause": grid["pause"][0]}) == {"pause": None}
+
+
+def test_a_repeated_or_missing_value_is_refused_without_a_plan_too(toy, capsys):
+    assert main(["sweep", "42", "-p", "size", "1", "-p", "size", "2"]) == 1 and "repeated" in capsys.readouterr().err
+    with pytest.raises(cb.ConformalBrainError, match="None among its values"):
+        cb.workbook.sweep("42", {"name": ["a", None]})
 
 
 @pytest.mark.slow

@@ -21,6 +21,12 @@ def _real(path: _Name) -> Path:
     return Path(os.path.realpath(os.path.expanduser(path)))
 
 
+def _identity(file: Path) -> tuple[int, int] | Path:
+    """The same under every name of a file. Some network disks number no files."""
+    status = file.stat()
+    return (status.st_dev, status.st_ino) if status.st_ino else file
+
+
 def recorded_hashes(path: _Name) -> set[str]:
     """What the records beside the file and above it say that we wrote there."""
     file, hashes = _real(path), set()
@@ -96,7 +102,7 @@ class Outputs:
     ) -> None:
         self._owner, self._overwrite, self._local_endings = owner, overwrite, local_endings
         self._folder = None if folder is None else _real(folder)
-        self._inputs = [file for name in inputs if name and os.path.exists(file := _real(name))]
+        self._inputs = {_identity(file) for name in inputs if name and os.path.exists(file := _real(name))}
         self._recognised = {_real(file): sha256(file) for file in recognised if not file.is_symlink()}
         self._drafts: dict[Path, Path] = {}
         self._kept: set[Path] = set()
@@ -108,16 +114,18 @@ class Outputs:
 
     def is_ours(self, path: _Name) -> bool:
         file = _real(path)
-        return os.path.isfile(file) and sha256(file) in {self._recognised.get(file) or None, *recorded_hashes(file)}
+        digest = sha256(file)
+        return bool(digest) and (digest == self._recognised.get(file) or digest in recorded_hashes(file))
 
     def _is_input(self, file: Path) -> bool:
-        return file.exists() and any(source.exists() and file.samefile(source) for source in self._inputs)
+        return file.exists() and _identity(file) in self._inputs
 
     def earlier(self) -> list[Path]:
         """What the owner's last run left in the folder, whether or not it has been edited since."""
         records = [read_record(self._folder / name) for name in RECORDS] if self._folder else []
         listed = {file for entries in records for file, entry in entries.items() if entry.owner == self._owner}
-        return sorted(file for file in listed | set(self._recognised) if file.is_file())
+        # A name that leads elsewhere, by .. or by a link, counts for nothing.
+        return sorted(file for file in listed | set(self._recognised) if file.is_file() and _real(file) == file)
 
     def require_free(self, paths: Iterable[_Name]) -> None:
         """Refuse unless each file can be written, and without loss."""
@@ -152,10 +160,11 @@ class Outputs:
         return self._drafts[file]
 
     def stage_tree(self, tree: Path, folder: Path) -> None:
-        """Stage a copy of each file in `tree` for the same place in `folder`."""
+        """Stage a copy of each file in `tree` for the same place in `folder`. Hidden files and caches stay behind."""
         for file in sorted(tree.rglob("*")):
-            if file.is_file() and file.name not in RECORDS:
-                shutil.copyfile(file, self.stage(folder / file.relative_to(tree)))
+            name = file.relative_to(tree)
+            if file.is_file() and not any(part.startswith((".", "__pycache__")) for part in name.parts):
+                shutil.copyfile(file, self.stage(folder / name))
 
     def keep(self, paths: Iterable[_Name]) -> None:
         """These files of an earlier run are not stale."""
@@ -169,6 +178,7 @@ class Outputs:
         return home / (LOCAL if file.suffix in self._local_endings else SHARED)
 
     def _new_records(self, written: dict[Path, str], gone: set[Path]) -> dict[Path, dict[Path, Entry]]:
+        """A stale file that stays, because it was edited or is an input, is the user's from now on."""
         names = {*map(self._record_of, written), *(self._folder / name for name in RECORDS if self._folder)}
         records = {
             record: {file: entry for file, entry in read_record(record).items() if file.exists() and file not in gone}
@@ -182,13 +192,12 @@ class Outputs:
         self.require_free(drafts)  # again, since the run may have been long
         left = [file for file in self.earlier() if file not in drafts and file not in self._kept]
         stale = [file for file in left if self.is_ours(file) and not self._is_input(file)]
-        gone = {*stale, *drafts}
-        records = self._new_records({file: sha256(draft) for file, draft in drafts.items()}, gone)
+        records = self._new_records({file: sha256(draft) for file, draft in drafts.items()}, {*left, *drafts})
         for record, entries in records.items():
             if entries:
                 drafts[record] = self._draft(record, record.name)
                 drafts[record].write_bytes(record_bytes(record, entries))
-        aside = [(file, self._draft(file, file.name)) for file in sorted({*gone, *records}) if file.exists()]
+        aside = [(file, self._draft(file, file.name)) for file in sorted({*stale, *drafts, *records}) if file.exists()]
         _move_all([*aside, *((draft, file) for file, draft in drafts.items())])
         self._scratch.close()
         _remove_empty({folder for file in stale for folder in file.parents if self._is_inside(folder.parent)})

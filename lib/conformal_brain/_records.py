@@ -3,6 +3,8 @@
 import hashlib
 import json
 import os
+from collections.abc import Mapping
+from functools import lru_cache
 from pathlib import Path
 from typing import NamedTuple
 
@@ -28,29 +30,32 @@ def sha256(file: Path) -> str:
         return hashlib.file_digest(stream, "sha256").hexdigest()
 
 
-def read_record(record: Path) -> dict[Path, Entry]:
-    """The entries by file. A name that leads out of the record's folder, by .. or by a link, counts for nothing."""
-    if not os.path.lexists(record):
-        return {}
-    damaged = FileFormatError(f"{record} should list the files that we wrote, but is unreadable. Move it away.")
-    if not os.path.isfile(record):
-        raise damaged
+def _unreadable(record: Path) -> FileFormatError:
+    return FileFormatError(f"{record} should list the files that we wrote, but is unreadable. Move it away.")
+
+
+@lru_cache(maxsize=16)  # a run asks the same few records about each of its files
+def _parse(record: Path, data: bytes) -> Mapping[Path, Entry]:
     try:
-        content = json.loads(record.read_bytes())
-        if content["format"] != _FORMAT:
-            raise damaged
-        later = content["version"] > _VERSION
-        entries = {} if later else {record.parent / name: Entry(**entry) for name, entry in content["files"].items()}
-        inside = {
-            file: entry
-            for file, entry in entries.items()
-            if entry.sha256 and file.is_relative_to(record.parent) and os.path.realpath(file) == str(file)
-        }
-    except (OSError, ValueError, KeyError, TypeError, AttributeError) as error:
-        raise damaged from error
+        content = json.loads(data)
+        if (content["format"], content["version"]) == (_FORMAT, _VERSION):
+            entries = {record.parent / name: Entry(**entry) for name, entry in content["files"].items()}
+            return {file: entry for file, entry in entries.items() if file.is_relative_to(record.parent)}
+        later = content["format"] == _FORMAT and content["version"] > _VERSION
+    except (ValueError, KeyError, TypeError, AttributeError):
+        later = False
     if later:
         raise FileFormatError(f"{record} was written by a later release. Upgrade conformal-brain.")
-    return inside
+    raise _unreadable(record)
+
+
+def read_record(record: Path) -> Mapping[Path, Entry]:
+    """The entries by file; none if there is no record."""
+    if not os.path.lexists(record):
+        return {}
+    if not os.path.isfile(record) or not os.access(record, os.R_OK):
+        raise _unreadable(record)
+    return _parse(record, record.read_bytes())
 
 
 def record_bytes(record: Path, entries: dict[Path, Entry]) -> bytes:

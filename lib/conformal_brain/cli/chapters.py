@@ -3,24 +3,40 @@
 from argparse import Namespace
 
 from .. import workbook
-from ..workbook.folders import copy_workbook
+from ..errors import ConformalBrainError
+
+
+def _parameters(a: Namespace) -> dict[str, str]:
+    names = [name for name, _ in a.p]
+    for name in names:
+        if names.count(name) > 1:
+            raise ConformalBrainError(f"-p {name} is repeated. Give it once; a sweep takes its values as V1,V2,...")
+    return dict(a.p)
 
 
 def reproduce(a: Namespace) -> None:
-    print("Open", workbook.reproduce(a.chapters, dict(a.p), quick=a.quick, out=a.out, jobs=a.jobs))
+    print(
+        "Open",
+        workbook.reproduce(a.chapters, _parameters(a), quick=a.quick, out=a.out, jobs=a.jobs, overwrite=a.overwrite),
+    )
 
 
 def sweep(a: Namespace) -> int:
-    from ..workbook.sweeps import read_sweep
+    from ..workbook.plans import read_sweep
 
     plan = read_sweep(a.chapter) if a.chapter.lower().endswith((".yaml", ".yml")) else {"chapter": a.chapter}
-    grid = plan.get("parameters", {}) | {name: [value.strip() for value in values.split(",")] for name, values in a.p}
+    given = {name: [value.strip() for value in values.split(",")] for name, values in _parameters(a).items()}
+    grid = plan.get("parameters", {}) | given
     quick = a.quick or plan.get("quick", False)
-    table = workbook.sweep(plan["chapter"], grid, quick=quick, out=a.out, jobs=a.jobs, scheduler=a.scheduler)
+    table = workbook.sweep(
+        plan["chapter"], grid, quick=quick, out=a.out, jobs=a.jobs, scheduler=a.scheduler, overwrite=a.overwrite
+    )
     print(table.drop(columns="run").to_string(index=False, na_rep=""))
     print("Table, plots and contact sheet are in", table.attrs["folder"])
     return int((table["error"] != "").any())
 
 
 def init(a: Namespace) -> None:
+    from ..workbook.folders import copy_workbook
+
     print(f"The notebooks are in {copy_workbook(a.folder)}. There, run `jupyter lab` or `conformal-brain reproduce`.")

@@ -1,43 +1,59 @@
-"""Replacing a whole folder of results, or giving the reader a copy of the workbook."""
+"""The folders that the workbook writes: a run's report, and the reader's copy of the notebooks."""
 
-import shutil
-import tempfile
-from collections.abc import Mapping
+import os
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
+from .._ownership import Outputs
+from .._records import RECORDS
 from ..datasets.store import bundled
 from ..errors import FileFormatError
 from ..io.files import PathLike
+from .kernels import EXECUTED
+from .manifest import MANIFEST, input_paths
+from .recognition import report_files
+
+_NOT_COMMITTED = (".html", ".ipynb", ".k3d")
+"""The endings that .gitignore keeps out of reports/. These files differ from run to run."""
 
 
-def require_ours(folder: Path, marker: str) -> None:
-    """Refuse to replace a folder that has content but lacks the file that we always put there."""
-    if folder.exists() and not (folder / marker).is_file() and (folder.is_file() or any(folder.iterdir())):
+def input_files(runs: Iterable[Mapping[str, Any]]) -> list[Path]:
+    """The files that the parameters of the runs name, or that lie in a folder that they name."""
+    paths = {path for run in runs for path in input_paths(run).values()}
+    return [file for path in paths for file in (path.glob("*") if path.is_dir() else [path])]
+
+
+def report_outputs(folder: Path, inputs: Sequence[Path] = (), overwrite: bool = False) -> Outputs:
+    return Outputs("report", folder, inputs, overwrite, report_files(folder), _NOT_COMMITTED)
+
+
+def require_rewritable(out: Outputs, folder: Path, names: Iterable[str], overwrite: bool) -> None:
+    """Refuse a folder of somebody else's, and one in which a new run would meet a file that it may not replace."""
+    earlier = out.earlier()
+    known = earlier or any((folder / name).exists() for name in RECORDS)
+    if not known and not overwrite and any(folder.glob("[!.]*")):
         raise FileFormatError(f"{folder} exists and holds something else. Move it away, or choose another --out.")
+    out.require_free([*(folder / name for name in names), *earlier])
 
 
-def replace_folder(folder: Path, files: Mapping[str, bytes], marker: str) -> None:
-    """Make the folder hold just these files. The old one stays until the new one is complete."""
-    require_ours(folder, marker)
-    folder.parent.mkdir(parents=True, exist_ok=True)
-    with tempfile.TemporaryDirectory(dir=folder.parent, prefix=".draft-") as scratch:
-        new, old = Path(scratch) / "new", Path(scratch) / "old"
+def require_room_for_report(folder: Path, inputs: Sequence[Path], overwrite: bool) -> None:
+    require_rewritable(report_outputs(folder, inputs, overwrite), folder, (MANIFEST, EXECUTED), overwrite)
+
+
+def write_report(folder: Path, files: Mapping[str, bytes], inputs: Sequence[Path], overwrite: bool) -> None:
+    """Put a run's files in the place of the last run's. The records of its scratch folder stay behind."""
+    with report_outputs(folder, inputs, overwrite) as out:
         for name, data in files.items():
-            (new / name).parent.mkdir(parents=True, exist_ok=True)
-            (new / name).write_bytes(data)
-        try:
-            if folder.exists():
-                folder.rename(old)
-            new.rename(folder)
-        finally:
-            if old.exists() and not folder.exists():
-                old.rename(folder)
+            if name not in RECORDS:
+                out.stage(folder / name).write_bytes(data)
 
 
 def copy_workbook(folder: PathLike) -> Path:
     """Copy the notebooks, with solutions and sweeps, to FOLDER/notebooks."""
-    target = Path(folder).expanduser() / "notebooks"
-    if target.exists():
+    source, target = bundled("notebooks"), Path(folder).expanduser() / "notebooks"
+    if os.path.lexists(target):
         raise FileFormatError(f"{target} already exists, and was left as it is. Choose another folder.")
-    shutil.copytree(bundled("notebooks"), target, ignore=shutil.ignore_patterns(".*", "__pycache__"))
+    with Outputs("init", target) as out:
+        out.stage_tree(source, target)
     return target

@@ -2,24 +2,34 @@
 
 import csv
 import html
+import io
 import re
 from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from ..errors import FileFormatError
-from ..io.files import write_bytes
+from .._ownership import Outputs
+from ..io.files import decode
 from ..io.tables import csv_bytes
-from .manifest import MANIFEST, read_manifest
+from .manifest import read_manifest
+from .recognition import holds_report, ledger_files
 
 COLUMNS = ("item", "paper", "ours", "data", "verdict", "reason")
-_MARK = "<!-- Written by `conformal-brain reproduce`; edits are lost. -->"
+_MARK = "<!-- Written by `conformal-brain reproduce`, which will not run over an edited copy. -->"
+_FILES = ("ledger.csv", "README.md")
 Reports = dict[str, dict[str, Any]]
 
 
 def read_reports(out: Path) -> Reports:
-    return {file.parent.name: read_manifest(file.parent) for file in sorted(out.glob(f"[!.]*/{MANIFEST}"))}
+    """The reports that `reproduce` put in the folder, less any figure or table that has been deleted since."""
+    reports = {}
+    for folder in filter(holds_report, sorted(out.glob("[!.]*"))):
+        manifest = read_manifest(folder)
+        if "title" in manifest:  # a notebook that is run by hand leaves no title and no parameters
+            present = {file.name for file in folder.iterdir() if file.is_file()}
+            reports[folder.name] = manifest | {"entries": [e for e in manifest["entries"] if e["file"] in present]}
+    return reports
 
 
 def ledger_rows(manifest: dict[str, Any]) -> list[list[str]]:
@@ -37,10 +47,12 @@ def tally(reports: Reports) -> str:
     )
 
 
-def require_replaceable(out: Path) -> None:
-    for name, start in (("README.md", _MARK), ("ledger.csv", "chapter,item,")):
-        if (out / name).exists() and not (out / name).read_bytes().startswith(start.encode()):
-            raise FileFormatError(f"{out / name} is not a report of ours and would be lost. Choose another --out.")
+def _outputs(out: Path, inputs: Sequence[Path], overwrite: bool) -> Outputs:
+    return Outputs("ledger", out, inputs, overwrite, ledger_files(out))
+
+
+def require_room_for_ledger(out: Path, inputs: Sequence[Path], overwrite: bool) -> None:
+    _outputs(out, inputs, overwrite).require_free(out / name for name in _FILES)
 
 
 def _plain(text: str) -> str:
@@ -53,12 +65,11 @@ def _table(rows: Sequence[Sequence[str]]) -> str:
 
 
 def read_table(path: Path) -> list[list[str]]:
-    return list(csv.reader(path.read_text("utf-8").splitlines()))
+    return list(csv.reader(io.StringIO(decode(path.read_bytes())))) or [[]]
 
 
-def write_ledger(out: Path, reports: Reports) -> None:
+def write_ledger(out: Path, reports: Reports, inputs: Sequence[Path], overwrite: bool) -> None:
     rows = [[name, *row] for name, manifest in reports.items() for row in ledger_rows(manifest)]
-    write_bytes(out / "ledger.csv", csv_bytes([["chapter", *COLUMNS], *rows]))
     merged = [[row[0][:2], *row[1:5], ": ".join(filter(None, row[5:]))] for row in rows]
     parts = [_MARK, "# Reproduction ledger", tally(reports), _table([["chapter", *COLUMNS[:-1]], *merged])]
     for name, manifest in reports.items():
@@ -69,4 +80,6 @@ def write_ledger(out: Path, reports: Reports) -> None:
                 _table(read_table(out / file)) if file.endswith(".csv") else f"![]({file})",
                 f"*{_plain(entry['caption'])}*",
             ]
-    write_bytes(out / "README.md", "\n\n".join(parts).encode() + b"\n")
+    with _outputs(out, inputs, overwrite) as files:
+        files.stage(out / "ledger.csv").write_bytes(csv_bytes([["chapter", *COLUMNS], *rows]))
+        files.stage(out / "README.md").write_bytes("\n\n".join(parts).encode() + b"\n")

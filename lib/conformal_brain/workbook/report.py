@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import hashlib
 import html
 import io
 import json
@@ -16,9 +17,10 @@ from matplotlib.figure import Figure
 from PIL import Image
 
 from ..errors import ConformalBrainError
-from ..io.files import PathLike, write_bytes
+from ..io.files import PathLike
 from ..io.tables import csv_bytes
 from ..viz.explorer import Explorer, widget
+from .folders import report_outputs
 from .manifest import MANIFEST, VERSION
 
 
@@ -31,31 +33,46 @@ def png_bytes(figure: Figure) -> bytes:
 
 
 class Report:
-    """Shows each entry in the notebook and, if there is a folder `out`, also writes it there."""
+    """Shows each entry in the notebook and, if there is a folder `out`, also writes it there.
 
-    def __init__(self, out: PathLike = "") -> None:
-        self._folder = Path(out) if out else None
+    It takes the place of an earlier report in that folder, and replaces no other file unless `overwrite` is set.
+    """
+
+    def __init__(self, out: PathLike = "", *, overwrite: bool = False) -> None:
+        self._folder, self._overwrite = Path(out).expanduser() if out else None, overwrite
         self._manifest: dict[str, Any] = {"version": VERSION, "entries": [], "ledger": {}, "merits": {}}
-
-    def _write(self, name: str = "", data: bytes = b"") -> None:
+        self._written: set[str] = set()
         if self._folder:
-            if name:
-                write_bytes(self._folder / name, data)
-            write_bytes(self._folder / MANIFEST, json.dumps(self._manifest, indent=1, ensure_ascii=False).encode())
+            report_outputs(self._folder, overwrite=overwrite).require_free([self._folder / MANIFEST])
+
+    def _write(self, name: str = "", data: bytes = b"", **changes: Any) -> None:
+        """Write the manifest with the changes, and the named file if there is one."""
+        manifest = self._manifest | changes
+        if self._folder:
+            with report_outputs(self._folder, overwrite=self._overwrite) as out:
+                out.keep(self._folder / earlier for earlier in self._written)
+                if name:
+                    out.stage(self._folder / name).write_bytes(data)
+                out.stage(self._folder / MANIFEST).write_bytes(
+                    json.dumps(manifest, indent=1, ensure_ascii=False).encode()
+                )
+        self._manifest = manifest
+        if name:
+            self._written.add(name)
 
     def _entry(self, name: str, data: bytes, caption: str) -> None:
         others = [entry for entry in self._manifest["entries"] if entry["file"] != name]
-        self._manifest["entries"] = [*others, {"file": name, "caption": caption}]
-        self._write(name, data)
+        entry = {"file": name, "caption": caption, "sha256": hashlib.sha256(data).hexdigest()}
+        self._write(name, data, entries=[*others, entry])
         display(HTML(f'<p class="caption"><em>{html.escape(caption)}</em></p>'))
 
     def figure(self, name: str, figure: Figure, caption: str, cover: bool = False) -> None:
         """Record NAME.png. The `cover` figure stands for the run on a sweep's contact sheet."""
         data = png_bytes(figure)
         display(Picture(data))
-        if cover:
-            self._manifest["cover"] = f"{name}.png"
         self._entry(f"{name}.png", data, caption)
+        if cover:
+            self._write(cover=f"{name}.png")
 
     def animation(self, name: str, gif: bytes, caption: str) -> None:
         display(Picture(gif))

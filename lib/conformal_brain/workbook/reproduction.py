@@ -1,6 +1,7 @@
 """Running chapters into a folder of reports."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import closing
 from pathlib import Path
 from typing import Any
 
@@ -10,10 +11,18 @@ from .._parallel import run_all
 from ..errors import ConformalBrainError, require_choice
 from ..io.files import PathLike
 from .chapters import find_chapters, run_chapter
-from .folders import replace_folder, require_ours
-from .ledger import read_reports, require_replaceable, write_ledger
-from .manifest import MANIFEST
-from .site import MARKER, write_site
+from .folders import input_files, require_room_for_report, write_report
+from .ledger import read_reports, require_room_for_ledger, write_ledger
+from .site import site_outputs, write_site
+
+_TAKEN = ("site", "index", "ledger.csv", "readme.md")
+"""A chapter's folder or page of such a name would stand in the place of the site or the ledger."""
+
+
+def _require_own_folders(names: list[str]) -> None:
+    for name in names:
+        if name.lower() in _TAKEN or names.count(name) > 1:
+            raise ConformalBrainError(f"Two outputs would be named {name}. Rename the notebook {name}.ipynb.")
 
 
 def reproduce(
@@ -23,36 +32,49 @@ def reproduce(
     quick: bool = False,
     out: PathLike = "reports",
     jobs: int | None = None,
+    overwrite: bool = False,
 ) -> Path:
     """Run chapters (all by default), then write the ledger and the site. Returns the site's front page.
 
     Each parameter goes to the chapters that have it. A chapter that fails leaves its earlier report as it was; the
-    others still run, and the error is raised at the end.
+    others still run, and the error is raised at the end. A file that is not ours, or that has been edited, is replaced
+    only with `overwrite`, and an input never.
     """
-    chosen, folder = find_chapters([chapters] if isinstance(chapters, str) else list(chapters)), Path(out).expanduser()
+    wanted = [chapters] if isinstance(chapters, str) else list(chapters)
+    chosen, folder = find_chapters(wanted), Path(out).expanduser()
     for name in parameters or {}:
         require_choice("parameter", name, sorted({name for chapter in chosen for name in chapter.settable}))
     given = {"quick": quick, **(parameters or {})}
     tasks = [(c, c.typed({name: value for name, value in given.items() if name in c.settable})) for c in chosen]
-    require_replaceable(folder)
-    require_ours(folder / "site", MARKER)
-    for chapter in chosen:
-        require_ours(folder / chapter.name, MANIFEST)
+    names = [chapter.name for chapter in chosen]
+    notebooks = [Path(word) for word in map(str, wanted) if word.endswith(".ipynb")]
+    inputs = [*notebooks, *input_files(chapter.defaults | values for chapter, values in tasks)]
+    _require_own_folders(names)
+    require_room_for_ledger(folder, inputs, overwrite)
+    site = site_outputs(folder, [*names, *read_reports(folder)], inputs, overwrite)
+    for name in names:
+        require_room_for_report(folder / name, inputs, overwrite)
 
     failures = []
-    with tqdm(total=len(tasks), unit="chapter", desc="running") as bar:
-        for outcome in run_all(run_chapter, tasks, jobs):
-            name = chosen[outcome.index].name
-            if outcome.error:
-                failures.append(outcome.error if outcome.error.startswith(name) else f"{name} failed: {outcome.error}")
-            else:
-                replace_folder(folder / name, outcome.value, MANIFEST)
-            bar.set_postfix_str(f"{name} {'FAILED' if outcome.error else 'done'}", refresh=False)
+    with (
+        closing(run_all(run_chapter, tasks, jobs)) as outcomes,
+        tqdm(total=len(tasks), unit="chapter", desc="running") as bar,
+    ):
+        for outcome in outcomes:
+            name, error = names[outcome.index], outcome.error
+            if not error:
+                try:
+                    write_report(folder / name, outcome.value, inputs, overwrite)
+                except ConformalBrainError as refusal:  # only its run tells which files a chapter makes
+                    error = str(refusal)
+            if error:
+                failures.append(error if error.startswith(f"{name} ") else f"{name} failed: {error}")
+            bar.set_postfix_str(f"{name} {'FAILED' if error else 'done'}", refresh=False)
             bar.update()
     if len(failures) < len(tasks):
         reports = read_reports(folder)
-        write_ledger(folder, reports)
-        write_site(folder, reports)
+        write_ledger(folder, reports, inputs, overwrite)
+        write_site(folder, reports, site)
     if failures:
         raise ConformalBrainError(" | ".join(failures))
     return folder / "site" / "index.html"

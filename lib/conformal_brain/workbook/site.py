@@ -3,7 +3,7 @@
 import base64
 import json
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -15,11 +15,12 @@ from pygments import highlight
 from pygments.formatters import HtmlFormatter
 from pygments.lexers import PythonLexer
 
-from .chapters import EXECUTED
-from .folders import replace_folder
+from .._ownership import Outputs
+from .folders import report_outputs, require_rewritable
+from .kernels import EXECUTED
 from .ledger import COLUMNS, Reports, ledger_rows, read_table, tally
+from .recognition import site_files
 
-MARKER = ".conformal-brain-site"
 _STYLE = """
 body { font: 16px/1.55 system-ui, sans-serif; color: #1c1c1c; margin: 0 auto; max-width: 68rem; padding: 1rem 1.5rem; }
 nav { border-bottom: 1px solid #ccc; padding-bottom: .5rem; } nav a { margin-right: .7rem; }
@@ -65,7 +66,7 @@ def _markdown(text: str) -> Markup:
     return Markup(re.sub(r"FORMULA(\d+)END", lambda found: formulas[int(found[1])], page))
 
 
-def _notebook(folder: Path, files: dict[str, bytes]) -> Iterator[Markup]:
+def _notebook(folder: Path, files: dict[str, bytes], has_view: bool) -> Iterator[Markup]:
     """The executed notebook as HTML; its pictures are added to `files`."""
     for cell in json.loads((folder / EXECUTED).read_text("utf-8"))["cells"]:
         source, tags = "".join(cell["source"]), cell["metadata"].get("tags", ())
@@ -80,7 +81,7 @@ def _notebook(folder: Path, files: dict[str, bytes]) -> Iterator[Markup]:
                 files[name] = base64.b64decode(data[f"image/{kind}"])
                 yield Markup('<img src="{}" alt="">').format(name)
             elif "application/vnd.jupyter.widget-view+json" in data:
-                if ".explore(" in source and (folder / "view.html").exists():
+                if ".explore(" in source and has_view:
                     files[f"{folder.name}/view.html"] = (folder / "view.html").read_bytes()
                     yield Markup('<iframe src="{}/view.html" title="3-D view"></iframe>').format(folder.name)
                 yield Markup('<p class="caption">The controls of this widget work in JupyterLab.</p>')
@@ -95,17 +96,28 @@ def _entries(folder: Path, manifest: dict[str, Any], files: dict[str, bytes]) ->
     yield Markup(f"<h1>{escape(manifest['title'])}</h1>")
     for entry in manifest["entries"]:
         name, file = f"{folder.name}/{entry['file']}", folder / entry["file"]
-        files[name] = file.read_bytes()
         rows = read_table(file) if file.suffix == ".csv" else None
+        if not rows:
+            files[name] = file.read_bytes()
         yield Markup(_PAGES.get_template("entry").render(rows=rows, source=name, caption=entry["caption"]))
 
 
-def write_site(out: Path, reports: Reports) -> None:
-    files = {MARKER: b"", "style.css": (HtmlFormatter().get_style_defs(".highlight") + _STYLE).encode()}
+def site_outputs(out: Path, chapters: Sequence[str], inputs: Sequence[Path], overwrite: bool) -> Outputs:
+    """Where the site goes, if there is room for it. Ask before any report changes, since that helps to know it."""
+    site = out / "site"
+    outputs = Outputs("site", site, inputs, overwrite, site_files(site))
+    require_rewritable(outputs, site, ["index.html", "style.css", *(f"{name}.html" for name in chapters)], overwrite)
+    return outputs
+
+
+def write_site(out: Path, reports: Reports, outputs: Outputs) -> None:
+    files = {"style.css": (HtmlFormatter().get_style_defs(".highlight") + _STYLE).encode()}
     for name, manifest in reports.items():
-        parts = list(
-            _notebook(out / name, files) if (out / name / EXECUTED).exists() else _entries(out / name, manifest, files)
-        )
+        folder, is_ours = out / name, report_outputs(out / name).is_ours
+        if is_ours(folder / EXECUTED):
+            parts = list(_notebook(folder, files, is_ours(folder / "view.html")))
+        else:
+            parts = list(_entries(folder, manifest, files))
         page = _PAGES.get_template("chapter").render(
             title=manifest["title"], reports=reports, parts=parts, run=manifest
         )
@@ -115,4 +127,6 @@ def write_site(out: Path, reports: Reports) -> None:
     files["index.html"] = index.render(
         title="Reproduction ledger", reports=reports, ledger=ledger, columns=COLUMNS, tally=tally(reports)
     ).encode()
-    replace_folder(out / "site", files, MARKER)
+    with outputs:
+        for name, data in files.items():
+            outputs.stage(out / "site" / name).write_bytes(data)

@@ -7,46 +7,64 @@ import itertools
 import json
 import warnings
 from collections.abc import Mapping
+from contextlib import closing, suppress
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
-import yaml
 from tqdm import tqdm
 
+from .._ownership import Outputs
 from .._parallel import run_all
-from ..errors import ConformalBrainError, ConformalBrainWarning, FileFormatError, require_choice
-from ..io.files import PathLike, decode, read_bytes, reading, write_bytes
+from ..errors import ConformalBrainError, ConformalBrainWarning, FileFormatError
+from ..io.files import PathLike, reading
 from ..io.tables import csv_bytes
 from .chapters import Chapter, find_chapters, run_chapter
-from .folders import replace_folder, require_ours
+from .folders import input_files, report_outputs, require_rewritable, require_room_for_report, write_report
 from .manifest import MANIFEST, environment, input_hashes, read_manifest
+from .plans import read_sweep as read_sweep
+from .recognition import holds_report, sweep_files
 from .report import png_bytes
 from .sweep_figures import contact_sheet, merit_plots
 
 VERSION = 1
 _MARKER = "sweep.json"
+_KEY_DIGITS = 16
+"""Hexadecimal digits, which is 64 bits: no two runs share a key by chance."""
+_RESULTS = ("results.csv", "plots.png", "contact_sheet.png")
 
 
-def read_sweep(path: PathLike) -> dict[str, Any]:
-    """The arguments of `sweep` from a YAML file with the keys chapter, parameters, and perhaps quick and version."""
-    with reading(path) as file:
-        try:
-            # Values stay text until the chapter gives them types, so that 08 is a chapter and 1e3 a number.
-            plan = yaml.load(decode(read_bytes(file)), yaml.BaseLoader)
-        except yaml.YAMLError as error:
-            raise FileFormatError(f"it is no valid YAML: {' '.join(str(error).split())}") from error
-        if not isinstance(plan, dict) or "chapter" not in plan or not isinstance(plan.get("parameters"), dict):
-            raise FileFormatError(
-                "it needs `chapter: 06` and, under `parameters:`, lines like `length_weight: [1, 2]`."
-            )
-        for key in plan:
-            require_choice("key", key, ("version", "chapter", "parameters", "quick"))
-        if int(plan.get("version", VERSION)) > VERSION:
-            raise FileFormatError("it is for a later release. Upgrade conformal-brain.")
-        quick = str(plan.get("quick", "false")).lower()
-        require_choice("value of quick", quick, ("true", "false", "yes", "no"))
-    return {"chapter": plan["chapter"], "parameters": plan["parameters"], "quick": quick in ("true", "yes")}
+def _key(book: Chapter, around: dict[str, Any], run: dict[str, Any], inputs: dict[str, str]) -> str:
+    """The name of a run's folder: a hash of all that the run depends on."""
+    return hashlib.sha256(json.dumps([book.source, around, run, inputs], sort_keys=True).encode()).hexdigest()[
+        :_KEY_DIGITS
+    ]
+
+
+def _is_finished(run: Path) -> bool:
+    if not report_outputs(run).is_ours(run / MANIFEST):
+        return False
+    return all((run / entry["file"]).is_file() for entry in read_manifest(run)["entries"])
+
+
+def _earlier_runs(folder: Path, out: Outputs) -> dict[str, dict[str, Any]]:
+    """The parameters of the runs that earlier sweeps began in the folder, by key."""
+    if not out.is_ours(folder / _MARKER):
+        return {}
+    with reading(folder / _MARKER) as file:
+        mark = json.loads(file.read_bytes())
+        if mark["version"] > VERSION:
+            raise FileFormatError("it was written by a later release. Upgrade conformal-brain.")
+    return {key: run for key, run in mark.get("runs", {}).items() if (folder / "runs" / key).exists()}
+
+
+def _remove_outdated(folder: Path, book: Chapter, valid: set[str], inputs: list[Path]) -> None:
+    """Delete our files of the chapter's runs that can no longer be reused."""
+    for run in filter(holds_report, sorted((folder / "runs").glob("[0-9a-f]" * _KEY_DIGITS))):
+        if run.name not in valid and not run.is_symlink() and read_manifest(run).get("title") == book.title:
+            write_report(run, {}, inputs, overwrite=False)
+            with suppress(OSError):  # it holds files of the user's
+                run.rmdir()
 
 
 def _run(chapter: Chapter, parameters: dict[str, Any], library: str, inputs: dict[str, str]) -> dict[str, bytes]:
@@ -66,12 +84,14 @@ def sweep(
     out: PathLike | None = None,
     jobs: int | None = None,
     scheduler: str | None = None,
+    overwrite: bool = False,
 ) -> pd.DataFrame:
     """Run a chapter for every combination of the listed values. Returns a row of figures of merit for each run.
 
     The folder `out` (sweeps-out/CHAPTER by default) gets results.csv, plots.png, contact_sheet.png and the reports.
     A failed run has its reason in the column `error`. A finished run is reused only while its parameters, input files,
-    notebook, library and package versions are all the same.
+    notebook, library and package versions are all the same. A file that is not ours, or that has been edited, is
+    replaced only with `overwrite`, and an input never.
     """
     (book,) = find_chapters([chapter])
     grid = {
@@ -79,25 +99,35 @@ def sweep(
     }
     if not grid or not all(grid.values()):
         raise ConformalBrainError(f"Give one or more values for some of: {', '.join(book.settable)}.")
+    for name, values in grid.items():
+        if book.defaults.get(name) is not None and any(value is None for value in values):
+            raise ConformalBrainError(f"{name} has None among its values. Give a value, or remove it.")
     base = {"quick": quick} if "quick" in book.settable else {}
     runs = [book.typed(base | dict(zip(grid, values))) for values in itertools.product(*grid.values())]
     folder = Path(out or Path("sweeps-out") / book.name).expanduser()
-    require_ours(folder, _MARKER)
-    write_bytes(folder / _MARKER, json.dumps({"version": VERSION, "chapter": book.name}).encode())
-
     around, inputs = environment(), [input_hashes(run) for run in runs]
-    keys = [
-        hashlib.sha256(json.dumps([book.source, around, run, files], sort_keys=True).encode()).hexdigest()[:16]
-        for run, files in zip(runs, inputs)
-    ]
-    todo = [keys.index(key) for key in dict.fromkeys(keys) if not (folder / "runs" / key / MANIFEST).exists()]
+    keys = [_key(book, around, run, hashes) for run, hashes in zip(runs, inputs)]
+    sources = input_files(book.defaults | run for run in runs)
+    with Outputs("sweep", folder, sources, overwrite, sweep_files(folder)) as files:
+        require_rewritable(files, folder, (_MARKER, *_RESULTS), overwrite)
+        todo = [keys.index(key) for key in dict.fromkeys(keys) if not _is_finished(folder / "runs" / key)]
+        for k in todo:
+            require_room_for_report(folder / "runs" / keys[k], sources, overwrite)
+        earlier = _earlier_runs(folder, files)
+        valid = {key: run for key, run in earlier.items() if key == _key(book, around, run, input_hashes(run))}
+        mark = {"version": VERSION, "chapter": book.name, "runs": earlier | dict(zip(keys, runs))}
+        files.stage(folder / _MARKER).write_bytes(json.dumps(mark).encode())
+        files.keep(folder / name for name in _RESULTS)
+
     errors = {}
-    outcomes = run_all(_run, [(book, runs[k], around["library"], inputs[k]) for k in todo], jobs, scheduler)
-    for outcome in tqdm(outcomes, book.name, len(runs), initial=len(runs) - len(todo), unit="run"):
-        if outcome.error:
-            errors[keys[todo[outcome.index]]] = outcome.error
-        else:
-            replace_folder(folder / "runs" / keys[todo[outcome.index]], outcome.value, MANIFEST)
+    tasks = [(book, runs[k], around["library"], inputs[k]) for k in todo]
+    with closing(run_all(_run, tasks, jobs, scheduler)) as outcomes:
+        for outcome in tqdm(outcomes, book.name, len(runs), initial=len(runs) - len(todo), unit="run"):
+            key = keys[todo[outcome.index]]
+            if outcome.error:
+                errors[key] = outcome.error
+            else:
+                write_report(folder / "runs" / key, outcome.value, sources, overwrite)
 
     rows, covers = [], []
     varied = [name for name in grid if len(grid[name]) > 1] or list(grid)
@@ -108,14 +138,22 @@ def sweep(
         }
         rows.append({**{name: run[name] for name in grid}, **merits, "run": key, "error": errors.get(key, "")})
         cover = folder / "runs" / key / manifest["cover"] if "cover" in manifest else None
+        if cover and not report_outputs(cover.parent).is_ours(cover):
+            cover = None
         covers.append((", ".join(f"{name} = {Path(str(run[name])).name}" for name in varied), cover, key in errors))
     table = pd.DataFrame(rows)
     table = table[[*(name for name in table if name not in ("run", "error")), "run", "error"]]
-    write_bytes(
-        folder / "results.csv", csv_bytes([list(table), *table.astype(object).fillna("").itertuples(index=False)])
+    results = (
+        csv_bytes([list(table), *table.astype(object).fillna("").itertuples(index=False)]),
+        png_bytes(merit_plots(table, varied, list(table)[len(grid) : -2])),
+        png_bytes(contact_sheet(covers)),
     )
-    write_bytes(folder / "plots.png", png_bytes(merit_plots(table, varied, list(table)[len(grid) : -2])))
-    write_bytes(folder / "contact_sheet.png", png_bytes(contact_sheet(covers)))
+    with Outputs("sweep", folder, sources, overwrite, sweep_files(folder)) as files:
+        files.keep([folder / _MARKER])
+        for name, data in zip(_RESULTS, results):
+            files.stage(folder / name).write_bytes(data)
+    if not errors:  # until then, the outdated runs may be the only results
+        _remove_outdated(folder, book, {*valid, *keys}, sources)
     if errors:
         warnings.warn(f"{len(errors)} of {len(runs)} runs failed; see the column `error`.", ConformalBrainWarning, 2)
     table.attrs["folder"] = folder
