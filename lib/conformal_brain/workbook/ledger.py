@@ -10,7 +10,6 @@ from pathlib import Path
 from typing import Any
 
 from .._ownership import Outputs
-from ..io.files import decode
 from ..io.tables import csv_bytes
 from .manifest import read_manifest
 from .recognition import holds_report, ledger_files
@@ -65,7 +64,7 @@ def _table(rows: Sequence[Sequence[str]]) -> str:
 
 
 def read_table(path: Path) -> list[list[str]]:
-    return list(csv.reader(io.StringIO(decode(path.read_bytes())))) or [[]]
+    return list(csv.reader(io.StringIO(path.read_text("utf-8", "replace")))) or [[]]
 
 
 def write_ledger(out: Path, reports: Reports, inputs: Sequence[Path], overwrite: bool) -> None:
