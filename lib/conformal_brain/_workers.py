@@ -24,7 +24,7 @@ from ._process import Children, end_with
 from .errors import ConformalBrainError
 
 _IDLE_SECONDS = 60.0
-"""A worker takes seconds to load the compiled code, so it is kept this long for the next call, then frees its memory."""
+"""A worker takes seconds to load the compiled code, so it waits this long for the next call before it ends."""
 _THREAD_LIMITS = (
     "OMP_NUM_THREADS",
     "OPENBLAS_NUM_THREADS",
