@@ -1,32 +1,39 @@
 PYTHON ?= python3
 BIN := .venv/bin
-READY := .venv/.installed
+INSTALL := $(BIN)/pip install --quiet --no-compile --editable
+# A target names what it needs: $(HAS)-package, or $(HAS)-EXTRA for an extra of pyproject.toml.
+HAS := .venv/.has
 
 .PHONY: reports quick lab test lint benchmark install
+.NOTPARALLEL:
 
-reports: $(READY)  ## run every chapter; write reports/ and the site in reports/site/
+reports: $(HAS)-package  ## run every chapter; write reports/ and the site in reports/site/
 	$(BIN)/conformal-brain reproduce
 
-quick: $(READY)  ## the same on coarse meshes, into scratch/
+quick: $(HAS)-package  ## the same on coarse meshes, into scratch/
 	$(BIN)/conformal-brain reproduce --quick --out scratch/quick
 
-lab: $(READY)
+lab: $(HAS)-viewer
 	$(BIN)/jupyter lab notebooks
 
-test: $(READY)
+test: $(HAS)-test
 	$(BIN)/pytest -n 2 --dist worksteal
 
-lint: $(READY)
+lint: $(HAS)-lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
-benchmark: $(READY)
+benchmark: $(HAS)-benchmark
 	$(BIN)/python benchmarks/run.py
 
-install: $(READY)
+install: $(HAS)-all  ## every extra but the benchmark's
 
-$(READY): pyproject.toml
+$(HAS)-package: pyproject.toml
 	$(PYTHON) -m venv .venv
-	$(BIN)/pip install --quiet --no-compile --editable ".[all]"
+	$(INSTALL) .
+	touch $@
+
+$(HAS)-%: $(HAS)-package
+	$(INSTALL) ".[$*]"
 	touch $@

@@ -4,4 +4,4 @@ dependencies:
   - python>=3.11
   - pip
   - pip:
-      - -e .[all]
+      - -e .[vtk,viewer,cluster]

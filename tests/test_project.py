@@ -1,15 +1,19 @@
-"""The shape of the project: layers, public names, the manual's examples and the wheel."""
+"""The shape of the project: layers, public names, the manual's examples, what is installed, and the wheel."""
 
 import ast
 import os
 import re
 import shlex
+import shutil
 import subprocess
 import sys
+import tomllib
 import zipfile
+from importlib import metadata
 from pathlib import Path
 
 import pytest
+from packaging.requirements import Requirement
 
 import conformal_brain as cb
 from conformal_brain.cli.main import parser
@@ -31,6 +35,7 @@ LAYERS = [
 ]
 RANK = {name: rank for rank, names in enumerate(LAYERS, 1) for name in names.split()}
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]
 
 
 def test_imports_point_one_way():
@@ -69,9 +74,50 @@ def test_the_manuals_examples_run_and_its_links_lead_somewhere(page, tmp_path, m
         assert (page.parent / link).exists(), link
 
 
-def test_the_wheel_carries_the_notebooks_and_the_data(tmp_path):
+def packages_of(extras):
+    """The packages that these extras add, through any further extras that they name."""
+    found = set()
+    for need in (Requirement(line) for extra in extras for line in PROJECT["optional-dependencies"][extra]):
+        found |= packages_of(need.extras) if need.name == PROJECT["name"] else {need.name}
+    return found
+
+
+@pytest.mark.skipif(not shutil.which("make"), reason="needs make")
+def test_each_make_target_installs_only_its_own_tools():
+    def added_by(target):
+        plan = subprocess.check_output(["make", "--dry-run", "--always-make", target], cwd=ROOT, text=True)
+        assert "pip install" in plan
+        return packages_of(",".join(re.findall(r"\.\[(.*?)\]", plan)).replace(",", " ").split())
+
+    assert added_by("reports") == added_by("quick") == set()
+    assert added_by("lab") == {"polyscope"} and added_by("lint") == {"mypy", "ruff"}
+    assert added_by("benchmark") == {"lapy", "cholespy"}
+    assert {"pytest", "vtk", "dask", "polyscope"} <= added_by("test")
+    assert added_by("install") == added_by("test") | added_by("lint") and "cholespy" not in added_by("install")
+
+
+def test_whatever_the_library_imports_is_installed_with_it():
+    """The test tools bring packages of their own, which would hide one that `make reports` lacks."""
+    optional = {"distributed", "polyscope", "vtkmodules"}
+    brought_by = {"IPython": "ipykernel", "jupyter_client": "ipykernel", "markupsafe": "jinja2"}
+    declared, owners = {Requirement(line).name for line in PROJECT["dependencies"]}, metadata.packages_distributions()
+    imported = set()
+    for node in (node for file in LIBRARY.rglob("*.py") for node in ast.walk(ast.parse(file.read_text("utf-8")))):
+        if isinstance(node, ast.Import):
+            imported |= {alias.name.split(".")[0] for alias in node.names}
+        elif isinstance(node, ast.ImportFrom) and not node.level:
+            imported.add(node.module.split(".")[0])
+    for module in imported - sys.stdlib_module_names - optional - {"conformal_brain"}:
+        sources = [brought_by.get(module, module), *owners.get(module, ())]
+        assert declared.intersection(map(str.lower, sources)), module
+
+
+def test_the_wheel_carries_the_notebooks_and_the_data_with_its_licences(tmp_path):
     subprocess.run([sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", tmp_path], cwd=ROOT, check=True)
     zipfile.ZipFile(next(tmp_path.glob("*.whl"))).extractall(tmp_path / "site")
+    data = tmp_path / "site" / "conformal_brain" / "_bundled" / "data"
+    assert "PART B. DOWNLOADING AGREEMENT" in (data / "LICENSE-FreeSurfer").read_text("utf-8")
+    assert "Redistribution and use" in (data / "LICENSE-pycortex").read_text("utf-8")
     code = (
         "import conformal_brain as cb; from conformal_brain.workbook.chapters import find_chapters;"
         "print('site' in cb.__file__, len(find_chapters()), len(cb.datasets.cortex().vertices))"
