@@ -8,6 +8,7 @@ import numpy as np
 
 from .._base import MAX_VOXELS, Array
 from ..errors import ConformalBrainError
+from ._labels import whole_labels
 
 
 def checked_shape(shape: tuple[int, ...]) -> tuple[int, ...]:
@@ -77,8 +78,11 @@ class Volume:
 
 
 def nonzero(data: Array) -> Array:
-    """The mask of the voxels that are neither 0 nor NaN; a mask stands for itself."""
-    return data if data.dtype == bool else np.nan_to_num(data, copy=data.dtype.kind == "f") != 0
+    """The mask of the voxels that are neither 0 nor NaN, even if scaling has moved the 0; a mask stands for itself."""
+    if data.dtype == bool:
+        return data
+    whole = whole_labels(data)
+    return (np.nan_to_num(data) if whole is None else whole) != 0
 
 
 def bounding_box(mask: Array) -> tuple[slice, ...]:

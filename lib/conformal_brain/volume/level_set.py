@@ -8,7 +8,7 @@ from scipy import ndimage
 
 from .._base import Array, Callback, compiled
 from ..errors import ConformalBrainError, ConformalBrainWarning, require_number
-from .image import Volume
+from .image import Volume, nonzero
 
 _LAYERS = 4
 
@@ -25,7 +25,7 @@ def stopping_function(image: Volume, sigma: float = 1.0, contrast: float = 8.0) 
 
 def signed_distance(mask: Volume) -> Volume:
     """The distance in mm to the boundary of a mask, negative inside."""
-    inside, half = mask.data != 0, mask.spacing.min() / 2
+    inside, half = nonzero(mask.data), mask.spacing.min() / 2
     outer, inner = (ndimage.distance_transform_edt(side, mask.spacing) for side in (~inside, inside))
     return mask.like(np.where(inside, half - inner, outer - half).astype(np.float32))
 

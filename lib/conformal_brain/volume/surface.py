@@ -11,11 +11,14 @@ from .._base import Array
 from ..errors import ConformalBrainError, ConformalBrainWarning, require_number
 from ..mesh.core import Mesh
 from ..mesh.remesh import decimate, smooth
+from ..mesh.spaces import geometry_of
+from ._labels import holds_grey_levels, whole_labels
 from .correction import genus_zero
 from .image import Volume, checked_shape, nonzero
 
 _SLAB = 2**22
 """Voxels to convert to floats at a time."""
+_FOR_A_T1 = "For a T1 use cb.volume.white_matter (`conformal-brain surface --t1`)."
 
 
 def _near_boundary(mask: Array) -> Array:
@@ -56,24 +59,38 @@ def _cubes(mask: Array) -> tuple[Array, Array]:
 def marching_cubes(mask: Volume) -> Mesh:
     """The boundary of the non-zero voxels as a closed manifold in world mm, with faces outwards.
 
-    Voxels that touch only at an edge or a corner stay apart, as `genus_zero` assumes.
+    Voxels that touch only at an edge or a corner stay apart, as `genus_zero` assumes. The metadata says that the
+    mesh is in scanner RAS, and describes the mask's grid.
     """
     small = mask.like(nonzero(mask.data)).cropped(1)
     points, faces = _cubes(small.data)
-    mesh = Mesh(small.world(points), faces)
+    placement = {"space": "scanner", "volume_geometry": geometry_of(mask.affine, mask.data.shape)}
+    mesh = Mesh(small.world(points), faces, placement)
     return mesh.flipped() if mesh.volume < 0 else mesh
+
+
+def _labels_of(volume: Volume) -> Array:
+    """The voxels as the labels that they stand for. A mask may have one fraction as its value."""
+    data = whole_labels(volume.data)
+    if data is None:
+        data = np.nan_to_num(volume.data)
+        if len(np.unique(data[data != np.round(data)])) > 1:
+            raise ConformalBrainError(
+                "The image holds fractions, so it is neither a mask nor labels. Threshold a map of probabilities, and "
+                f"resample labels by nearest neighbour only. {_FOR_A_T1}"
+            )
+    if holds_grey_levels(data):
+        raise ConformalBrainError(
+            f"The image holds grey levels, so it is neither a mask nor labels. Threshold it first. {_FOR_A_T1}"
+        )
+    return data
 
 
 def select(volume: Volume, labels: Sequence[int] | int | None) -> Volume:
     """The mask of the given labels, or of all non-zero voxels."""
-    data = np.nan_to_num(volume.data, copy=volume.data.dtype.kind == "f")
+    data = _labels_of(volume)
     if labels is None:
-        if data.dtype.kind == "f" and len(np.unique(data[data != np.round(data)])) > 1:
-            raise ConformalBrainError(
-                "The image holds fractions, so it is neither a mask nor labels. Threshold it first, or for a T1 "
-                "use cb.volume.white_matter (`conformal-brain surface --t1`)."
-            )
-        return volume.like(nonzero(data))
+        return volume.like(data != 0)
     wanted = np.atleast_1d(labels)
     mask = np.isin(data, wanted)
     absent = np.setdiff1d(wanted, data[mask]).tolist()
@@ -114,6 +131,7 @@ def voxelise(mesh: Mesh, size: float) -> Volume:
 
 def labels_at(volume: Volume, points: Array, reach: float = 3.0) -> Array:
     """(k,) the nearest non-zero label to each point, or 0 if none is within `reach` mm."""
-    distance, nearest = ndimage.distance_transform_edt(volume.data == 0, volume.spacing, return_indices=True)
-    spread = np.where(distance <= reach, volume.data[tuple(nearest)], 0)
+    labels = _labels_of(volume)
+    distance, nearest = ndimage.distance_transform_edt(labels == 0, volume.spacing, return_indices=True)
+    spread = np.where(distance <= reach, labels[tuple(nearest)], 0)
     return ndimage.map_coordinates(spread, volume.indices(points).T, order=0)

@@ -8,10 +8,14 @@ from scipy import ndimage
 
 from .._base import Array, Callback
 from ..errors import ConformalBrainError, ConvergenceError, require_number
+from ._contrast import white_matter_is_dark
+from ._head import has_skull
+from ._labels import holds_many_labels
 from .image import Volume
 from .level_set import ActiveSurface, active_surface, signed_distance, stopping_function
 
 FLUID, GREY, WHITE = 1, 2, 3
+_STRIP = "Strip the skull first, with FreeSurfer's mri_synthstrip or FSL's bet, which set all but the brain to 0."
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,19 +51,38 @@ def _three_means(values: Array, tight: bool = False) -> Array:
     return means
 
 
+def _require_stripped_t1(image: Volume) -> None:
+    """Refuse what would be split into three ranges of grey without complaint, though they are not the tissues."""
+    if np.count_nonzero(image.data) < 100:
+        raise ConformalBrainError("The image is empty: it has almost no positive voxel. Check the file.")
+    if holds_many_labels(image.data):
+        raise ConformalBrainError(
+            "The image holds labels, not the grey levels of a T1. Choose a structure's labels with "
+            "cb.extract_surface(image, labels) (`conformal-brain surface --labels`), or give the T1."
+        )
+    if has_skull(image):
+        raise ConformalBrainError(f"The image shows a head: scalp and skull lie round the brain. {_STRIP}")
+    if np.count_nonzero(image.data) > 0.9 * image.data.size:
+        raise ConformalBrainError(f"The image has no empty background. {_STRIP}")
+    if white_matter_is_dark(image):
+        raise ConformalBrainError(
+            "The image is not T1-weighted: it is darker where white matter belongs than in the cortex, as a T2, FLAIR "
+            "or proton-density image is. Give a T1 without its skull, or segment the image with a tool for any "
+            "contrast, such as FreeSurfer's mri_synthseg, and give the labels."
+        )
+
+
 def classify(t1: Volume, smoothing: float = 0.5) -> Tissues:
     """Classify the positive voxels of a skull-stripped T1.
 
     Three grey levels and a quadratic bias field are fitted in turns. The posterior probabilities are then blurred over
     `smoothing` mm before each voxel takes the likeliest tissue, as Angenent §6 does for the white surface.
+    A head with its skull, an image of another contrast and a label volume are refused.
     """
     require_number("smoothing", smoothing)
     grey = np.nan_to_num(t1.data.astype(np.float32), posinf=0, neginf=0)
     brain = grey > 0
-    if brain.sum() < 100:
-        raise ConformalBrainError("The image is empty: it has almost no positive voxel. Check the file.")
-    if brain.mean() > 0.9:
-        raise ConformalBrainError("The image has no empty background. Strip the skull first, setting the rest to 0.")
+    _require_stripped_t1(t1.like(np.maximum(grey, 0)))
     where, values = np.argwhere(brain).astype(np.float32), grey[brain]
     where = np.c_[np.ones(len(where), np.float32), (where - where.mean(0)) / (where.std(0) + 1e-6)]
     terms = list(itertools.combinations_with_replacement(range(4), 2))
