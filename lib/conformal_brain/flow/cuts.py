@@ -11,6 +11,7 @@ from ..mesh.core import Mesh, vertex_ids
 from ..mesh.diagnosis import checked
 from ..mesh.paths import edge_distances, shortest_path
 from ..mesh.points import SurfacePoints
+from ._horns import horn_tips
 from .segmentation import flow_segmentation
 
 HORNS = ("frontal", "left occipital", "left temporal", "right occipital", "right temporal")
@@ -87,20 +88,12 @@ def horn_cuts(mesh: Mesh, length: float = 8.0) -> dict[str, Array]:
     """Five paths for `cb.cut` on both lateral ventricles as one surface, by the names in HORNS.
 
     One joins the tips of the two frontal horns. The others are slits of about `length` mm over the other tips.
+    One ventricle alone, or another shape, is refused.
     """
     checked(mesh, "Finding the horns", sphere=True)
-    x, y = mesh.vertices[:, 0], mesh.vertices[:, 1]
-    middle = np.average(x, weights=mesh.vertex_areas * (y > mesh.centroid[1]))
-    sides = [(x < middle) & mesh.topology.used, (x >= middle) & mesh.topology.used]
-    fronts = [int(np.where(side, y, -np.inf).argmax()) for side in sides]
-    paths = [shortest_path(mesh, fronts[0], fronts[1])]
-    for side, front in zip(sides, fronts):
-        back = int(np.where(side, y, np.inf).argmin())
-        # The temporal tip is the longest detour on the way from front to back.
-        detour = edge_distances(mesh, front) + edge_distances(mesh, back)
-        paths += [
-            _slit(mesh, tip, length) for tip in (back, int(np.where(side & (detour < np.inf), detour, 0).argmax()))
-        ]
+    left, right = horn_tips(mesh)
+    paths = [shortest_path(mesh, left.frontal, right.frontal)]
+    paths += [_slit(mesh, tip, length) for side in (left, right) for tip in (side.occipital, side.temporal)]
     together = np.concatenate(paths)
     if min(map(len, paths)) < 3 or len(np.unique(together)) < len(together):
         raise ConformalBrainError("Five separate horns were not found. Give both ventricles as one surface, in RAS.")

@@ -1,0 +1,93 @@
+"""The tips of the horns of both lateral ventricles, and whether a surface in RAS has them.
+
+Each ventricle forks at the back into an occipital and a temporal horn. The two meet only along their bodies, so the
+way from one fork to the other is about as long as a ventricle.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.spatial import ConvexHull, QhullError, cKDTree
+
+from .._base import Array
+from ..errors import MeshError
+from ..mesh.core import Mesh
+from ..mesh.paths import edge_distances
+
+_SAMPLES = 600
+"""Points by which the midplane is fitted: one every 4 mm or so."""
+_STEPS = 40
+"""Of that fit, which has settled by then from a start that is 20 degrees off."""
+_STRAIGHT_DEGREES = 5.0
+"""The midplane of unequal ventricles is no surer than this, so within it the scanner's axes are kept."""
+_FORKS_APART = 0.5
+"""The way between the occipital tips, over a ventricle's length. Pairs have about 1, and one alone under 0.2."""
+_FRONTS_TOGETHER = 0.75
+"""The way between the frontal tips, over a ventricle's length. They lie side by side, at about 0.3."""
+_SOLID = 0.55
+"""Of the convex hull's volume. Ventricles fill a fifth, or a third if they are wide, and a pair of nuclei 3/4."""
+_FOLDED = 1.5
+"""Of the convex hull's area. Ventricles have under 1, and a brain's folded hemispheres over 2."""
+
+
+class Tips(NamedTuple):
+    """Vertex ids on one ventricle."""
+
+    frontal: int
+    occipital: int
+    temporal: int
+
+
+def _across(mesh: Mesh) -> Array:
+    """The normal, to the right, of the plane that best mirrors the surface, by iterated closest points."""
+    shares = np.cumsum(mesh.vertex_areas) / mesh.area
+    points = mesh.vertices[np.searchsorted(shares, (np.arange(_SAMPLES) + 0.5) / _SAMPLES)]
+    used = mesh.vertices[mesh.topology.used]
+    tree, normal, middle = cKDTree(used), np.array([1.0, 0, 0]), points.mean(0)
+    for _ in range(_STEPS):
+        twins = used[tree.query(points - 2 * np.outer((points - middle) @ normal, normal))[1]]
+        middle = (points + twins).mean(0) / 2
+        products = (points - middle).T @ (twins - middle)
+        normal = np.linalg.eigh(products + products.T)[1][:, 0]
+    straight = abs(normal[0]) > np.cos(np.radians(_STRAIGHT_DEGREES))
+    return np.array([1.0, 0, 0]) if straight else normal * np.copysign(1, normal[0])
+
+
+def _tips(mesh: Mesh) -> list[Tips]:
+    """The left and right tips."""
+    across, points, areas = _across(mesh), np.nan_to_num(mesh.vertices), mesh.vertex_areas
+    x, y = points @ across, points @ (np.array([0, 1, 0]) - across[1] * across)
+    middle = np.average(x, weights=areas * (y > np.average(y, weights=areas)))
+    found = []
+    for side in ((x < middle) & mesh.topology.used, (x >= middle) & mesh.topology.used):
+        front, back = int(np.where(side, y, -np.inf).argmax()), int(np.where(side, y, np.inf).argmin())
+        # The temporal tip is the longest detour on the way from front to back.
+        detour = edge_distances(mesh, front) + edge_distances(mesh, back)
+        found.append(Tips(front, back, int(np.where(side & (detour < np.inf), detour, 0).argmax())))
+    return found
+
+
+def _paired(mesh: Mesh, left: Tips, right: Tips) -> bool:
+    from_left, from_right = (edge_distances(mesh, side.frontal) for side in (left, right))
+    length = max(from_left[left.occipital], from_right[right.occipital])
+    forks = edge_distances(mesh, left.occipital)[right.occipital]
+    return bool(forks > _FORKS_APART * length and from_left[right.frontal] < _FRONTS_TOGETHER * length)
+
+
+def _slender(mesh: Mesh) -> bool:
+    try:
+        hull = ConvexHull(mesh.vertices[mesh.topology.used])
+    except QhullError:
+        return False
+    return bool(abs(mesh.volume) < _SOLID * hull.volume and mesh.area < _FOLDED * hull.area)
+
+
+def horn_tips(mesh: Mesh) -> list[Tips]:
+    """The tips of the left and the right ventricle; any other closed surface is refused."""
+    if _slender(mesh) and _paired(mesh, *(tips := _tips(mesh))):
+        return tips
+    raise MeshError(
+        "The surface is not a pair of lateral ventricles: it lacks a left and a right set of horns, as one ventricle "
+        "alone does. Give both ventricles as one surface, in RAS. Their labels seldom touch, so close the mask over "
+        "about 3 mm before extracting it. For another shape, give your own cuts."
+    )
