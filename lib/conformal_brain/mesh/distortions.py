@@ -5,8 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._base import Array, compiled, dot, norm
+from ..errors import MeshError
 from .core import Mesh, area_vectors, embedded, vertex_values
 from .operators import corner_angles
+
+_SPECK = 1e-12
+"""Of the mean face's area. `diagnose` counts a smaller face as having none."""
+_FLAT = 1e-5
+"""A face's height over its longest side. Single precision lifts three points on a line by about this much."""
 
 
 @compiled
@@ -38,28 +44,42 @@ class Distortion:
     beltrami: Array
     """(m,) the complex coefficient μ = f_z̄ / f_z, with the first edge as real axis; 0 is conformal."""
     folded: Array
-    """(m,) whether a face is turned over or collapsed."""
+    """(m,) whether a face is turned over or collapsed. One that had no area and still has none is neither."""
+    has_area: Array
+    """(m,) whether a face has area on the surface. The others have no shape to keep, so the means leave them out."""
 
     @property
     def angle_error(self) -> float:
         """The mean absolute change of the corner angles, in degrees."""
-        return float(np.abs(self.angles).mean())
+        return float(np.abs(self.angles[self.has_area]).mean())
 
     @property
     def folds(self) -> int:
         return int(self.folded.sum())
 
     def summary(self) -> dict[str, float]:
-        return {
+        """The figures by name, with the number of faces that they leave out if there are any."""
+        figures = {
             "mean angle error (°)": self.angle_error,
-            "angle s.d. (°)": float(self.angles.std()),
-            "mean |μ|": float(np.abs(self.beltrami).mean()),
-            "log area s.d.": float(self.log_areas.std()),
+            "angle s.d. (°)": float(self.angles[self.has_area].std()),
+            "mean |μ|": float(np.abs(self.beltrami[self.has_area]).mean()),
+            "log area s.d.": float(self.log_areas[self.has_area].std()),
             "folds": self.folds,
         }
+        if left_out := int((~self.has_area).sum()):
+            figures["faces of no area left out"] = left_out
+        return figures
 
     def __repr__(self) -> str:
-        return ", ".join(f"{name} {value:.4g}" for name, value in self.summary().items())
+        return ", ".join(
+            f"{name} {value:{'d' if isinstance(value, int) else '.4g'}}" for name, value in self.summary().items()
+        )
+
+
+def _has_area(areas: Array, apex: Array) -> Array:
+    """(m,) whether faces of these areas and `apexes` are more than a point or a line."""
+    longest = np.maximum(1, np.maximum(np.abs(apex), np.abs(apex - 1)))
+    return (areas > _SPECK * areas.mean()) & (np.abs(apex.imag) / longest > _FLAT * longest)
 
 
 def apexes(points: Array, faces: Array) -> Array:
@@ -79,9 +99,13 @@ def distortion(mesh: Mesh, image: Array) -> Distortion:
     below = after - before.conj()
     beltrami = np.divide(before - after, below, out=np.ones(len(below), complex), where=below != 0)
     areas = np.maximum(norm(vectors), 1e-150)
+    has_area = _has_area(mesh.face_areas, before)
+    if not has_area.any():
+        raise MeshError("No face of the surface has area, so there is no distortion to measure. Check its vertices.")
     return Distortion(
         np.degrees(corner_angles(points, mesh.faces) - corner_angles(mesh.vertices, mesh.faces)),
         np.log(areas / areas.sum()) - np.log(np.maximum(mesh.face_areas / mesh.area, 1e-150)),
         beltrami,
-        folded,
+        folded & (has_area | _has_area(areas, after)),
+        has_area,
     )
