@@ -1,13 +1,17 @@
+import io
 import shutil
 import subprocess
 import time
 
 import numpy as np
+import pandas as pd
 import pytest
+from matplotlib.text import Text
 from PIL import Image
 
 import conformal_brain as cb
 from conformal_brain.viz import Explorer, Scene, render
+from conformal_brain.workbook.sweep_figures import merit_plots
 
 BALL = cb.mesh.icosphere(4)
 
@@ -125,3 +129,33 @@ def test_polyscope_without_opengl_says_what_is_missing(tmp_path, monkeypatch):
     with pytest.raises(cb.ConformalBrainError, match="no working OpenGL.*libegl1"):
         cb.viz.screenshot(Scene(BALL), tmp_path / "a.png")
     assert not list(tmp_path.glob("*.png"))
+
+
+NAMES = ["a$^$b", "_first", r"cost \$5", "<b>#1</b>", "S_temp_sup"]
+
+
+def drawn_texts(figure):
+    """The texts of a figure that has been drawn, but for those that matplotlib would read as formulas."""
+    figure.savefig(io.BytesIO())
+    return {text.get_text() for text in figure.findobj(Text) if not text.get_parse_math()}
+
+
+def test_names_stay_text_in_legends_titles_and_colour_bars():
+    scene = Scene(BALL, BALL.vertices[:, 0], title="$_$ title", label="$_$ label")
+    figure = cb.viz.panels([scene.with_curves(dict.fromkeys(NAMES, ring(-0.7)))])
+    assert drawn_texts(figure) >= {*NAMES, "$_$ title", "$_$ label"}
+
+
+def test_every_mask_is_named_under_slices_and_labels_are_not_blended():
+    labels = cb.volume.Volume(100 * (np.indices((20, 8, 8))[0] // 4 + 1), np.eye(4))
+    names = [*NAMES, *(f"mask {k}" for k in range(20))]
+    figure = cb.viz.slice_figure(labels, dict.fromkeys(names, labels.like(labels.data == 200)), 2, (0.5,))
+    assert drawn_texts(figure) >= set(names)
+    assert set(np.unique(figure.axes[0].images[0].get_array()).tolist()) == {0, 100, 200, 300, 400, 500}
+
+
+def test_a_sweep_shows_its_values_as_text_and_tells_files_of_one_name_apart():
+    rows = [(mesh, name, 1.0) for mesh in ("a/lh.white", "b/lh.white") for name in NAMES[:2]]
+    figure = merit_plots(pd.DataFrame(rows, columns=["mesh", "name", "$_$"]), ["mesh", "name"], ["$_$"])
+    shown = " ".join(drawn_texts(figure)).replace("\\", "/")
+    assert all(name in shown for name in ("a/lh.white", "b/lh.white", "$_$", *NAMES[:2]))

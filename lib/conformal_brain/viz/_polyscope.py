@@ -11,12 +11,18 @@ from PIL import Image
 from .scene import Scene, camera_axes
 
 
+def _allowed(name: str) -> str:
+    """polyscope refuses a name with #, which its menus read as the start of a hidden part."""
+    return name.replace("#", "no. ")
+
+
 def register(scene: Scene) -> None:
     mesh = scene.mesh
     surface = ps.register_surface_mesh("surface", np.nan_to_num(mesh.vertices), mesh.faces, smooth_shade=True)
     surface.add_color_quantity("colours", np.array(scene.colours), enabled=scene.uv is None)
     if scene.values is not None and scene.values.ndim == 1:
-        surface.add_scalar_quantity(scene.label or "values", np.nan_to_num(scene.values), vminmax=scene.colour_limits)
+        name = _allowed(f"values: {scene.label}" if scene.label else "values")
+        surface.add_scalar_quantity(name, np.nan_to_num(scene.values), vminmax=scene.colour_limits)
     if scene.uv is not None:
         colours = ((0.95, 0.93, 0.88), (0.35, 0.35, 0.38))
         surface.add_parameterization_quantity(
@@ -25,7 +31,8 @@ def register(scene: Scene) -> None:
     for k, overlay in enumerate(scene.overlays):
         if not sum(map(len, overlay.parts)):
             continue
-        name, points, colour = f"{overlay.name or 'overlay'} {k + 1}", np.vstack(overlay.parts), to_rgb(overlay.colour)
+        name = _allowed(f"{overlay.name or 'overlay'} {k + 1}")
+        points, colour = np.vstack(overlay.parts), to_rgb(overlay.colour)
         if overlay.dots:
             drawn = ps.register_point_cloud(name, points, color=colour)
         else:

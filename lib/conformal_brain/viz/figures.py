@@ -1,6 +1,7 @@
 """Scenes laid out as a figure, with titles, a colour bar and a legend."""
 
 import io
+import re
 from collections.abc import Sequence
 
 import numpy as np
@@ -12,6 +13,7 @@ from matplotlib.lines import Line2D
 from PIL import Image
 
 from .._base import Array
+from ._text import plain_legend
 from .raster import render
 from .scene import Scene, camera_axes
 
@@ -49,6 +51,11 @@ def _row(scenes: Sequence[Scene], size: int) -> list[Array]:
     return [np.pad(p, np.c_[gap // 2, gap - gap // 2], constant_values=255) for p, gap in zip(pictures, gaps)]
 
 
+def _spaced(name: str) -> str:
+    """Plain words such as superior_temporal with spaces between them; any other name as it is."""
+    return name.replace("_", " ") if re.fullmatch("[a-z]{2,}(_[a-z]{2,})+", name) else name
+
+
 def panels(scenes: Sequence[Scene], columns: int | None = None, width: float | None = None) -> Figure:
     """Scenes in a grid, row by row, `width` inches each. Those with the same `label` share a colour scale and bar."""
     columns = columns or len(scenes)
@@ -72,20 +79,15 @@ def panels(scenes: Sequence[Scene], columns: int | None = None, width: float | N
         ax.set_title(scene.title, fontsize=10, parse_math=False)
     for label, scene in bars.items():
         shades = ScalarMappable(Normalize(*scene.colour_limits), scene.cmap)
-        figure.colorbar(shades, ax=list(axes), label=label, shrink=float(np.clip(2.4 / size[1], 0.3, 0.8)), pad=0.01)
+        bar = figure.colorbar(shades, ax=list(axes), shrink=float(np.clip(2.4 / size[1], 0.3, 0.8)), pad=0.01)
+        bar.set_label(label, parse_math=False)
     if named:
         handles = [
-            Line2D(
-                [],
-                [],
-                color=o.colour,
-                lw=0 if o.dots else 2.5,
-                marker="o" if o.dots else "",
-                label=name.replace("_", " "),
-            )
-            for name, o in named.items()
+            Line2D([], [], color=o.colour, lw=0 if o.dots else 2.5, marker="o" if o.dots else "")
+            for o in named.values()
         ]
-        figure.legend(handles=handles, loc="outside lower center", ncols=across, frameon=False, fontsize=9)
+        names = [_spaced(str(name)) for name in named]
+        plain_legend(figure, handles, names, loc="outside lower center", ncols=across, fontsize=9)
     return figure
 
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import cycle
 from typing import Any
 
 import numpy as np
@@ -99,8 +100,8 @@ class Scene:
         """Add curves (`SurfacePoints` or arrays). Those of a mapping each get a colour and a line in the legend."""
         if isinstance(curves, Mapping):
             new = [
-                Overlay((_positions(curve),), colour or PALETTE[k % len(PALETTE)], size, name="" if colour else key)
-                for k, (key, curve) in enumerate(curves.items())
+                Overlay((_positions(curve),), colour or own, size, name="" if colour else str(key))
+                for (key, curve), own in zip(curves.items(), cycle(PALETTE))
             ]
         else:
             new = [Overlay(tuple(map(_positions, curves)), colour or "black", size, name=name)]
@@ -151,9 +152,10 @@ class Scene:
 
 
 def label_colours(labels: Array) -> Array:
-    """(n, 3) a distinct, repeatable colour for each integer label; 0 is grey."""
+    """(n, 3) a distinct, repeatable colour for each integer label; 0 and NaN are grey."""
     table = np.array([*colormaps["tab20"](np.r_[0:14, 16:20]), *colormaps["tab20b"](np.arange(1, 20))])[:, :3]
-    return np.where(np.asarray(labels)[:, None] == 0, 0.8, table[np.asarray(labels, int) % len(table)])
+    whole = np.round(np.nan_to_num(np.asarray(labels, float))).astype(int)
+    return np.where(whole[:, None] == 0, 0.8, table[whole % len(table)])
 
 
 def tint(colour: Colour, strength: float = 0.55) -> Array:

@@ -2,6 +2,7 @@
 
 import io
 from collections.abc import Mapping
+from itertools import cycle
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,9 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from scipy import ndimage
 
+from ..volume._labels import holds_many_labels
 from ..volume.image import Volume, bounding_box
+from ._text import plain_legend
 from .figures import plots
 from .scene import PALETTE
 
@@ -30,13 +33,14 @@ def _draw(ax: Axes, image: Volume, masks: Mapping[str, Volume], axis: int, posit
     x, y = np.meshgrid(*(np.arange(low, high, image.spacing.min() / 2) for low, high in box.T))
     points = np.insert(np.c_[x.ravel(), y.ravel()], axis, position, axis=1)
 
-    def cut(volume: Volume) -> np.ndarray:
+    def cut(volume: Volume, order: int = 1) -> np.ndarray:
         data = volume.data.view(np.uint8) if volume.data.dtype == bool else volume.data
-        return ndimage.map_coordinates(data, volume.indices(points).T, np.float32, order=1).reshape(x.shape)
+        return ndimage.map_coordinates(data, volume.indices(points).T, np.float32, order=order).reshape(x.shape)
 
-    ax.imshow(cut(image), cmap="gray", origin="lower", extent=(x[0, 0], x[0, -1], y[0, 0], y[-1, 0]))
-    for mask, colour in zip(masks.values(), PALETTE):
-        if (inside := cut(mask)).max() > 0.5:
+    picture = cut(image, order=0 if holds_many_labels(image.data) else 1)
+    ax.imshow(picture, cmap="gray", origin="lower", extent=(x[0, 0], x[0, -1], y[0, 0], y[-1, 0]))
+    for mask, colour in zip(masks.values(), cycle(PALETTE)):
+        if (inside := cut(mask.like(mask.data > 0.5))).max() > 0.5:
             ax.contour(x, y, inside, [0.5], colors=colour, linewidths=0.9)
     ax.set_title(f"{PLANES[axis]}, {'xyz'[axis]} = {position:.0f} mm", fontsize=10)
     ax.set_axis_off()
@@ -49,8 +53,9 @@ def slice_figure(
     figure, axes = plots(len(fractions), width=4.2, height=4.0)
     for ax, fraction in zip(axes, fractions):
         _draw(ax, image, masks, axis, float(np.interp(fraction, (0, 1), _world_box(image)[:, axis])))
-    handles = [Line2D([], [], color=colour, label=name) for name, colour in zip(masks, PALETTE)]
-    figure.legend(handles=handles, loc="outside lower center", ncols=3, frameon=False)
+    handles = [Line2D([], [], color=colour) for _, colour in zip(masks, cycle(PALETTE))]
+    if masks:
+        plain_legend(figure, handles, list(masks), loc="outside lower center", ncols=3)
     return figure
 
 

@@ -6,11 +6,18 @@ import pandas as pd
 from matplotlib.figure import Figure
 from PIL import Image
 
+from ..viz._text import plain_legend
 from ..viz.figures import plots
 
 
-def _literal(value: object) -> str:
-    return Path(str(value)).name.replace("$", r"\$")
+def _short_names(values: pd.Series) -> dict[object, str]:
+    """A name for each value: of a path, as few of its last parts as tell it from the others."""
+    parts = {value: Path(str(value)).parts for value in values.unique()}
+    for count in range(1, max(map(len, parts.values()), default=0) + 1):
+        names = {value: str(Path(*own[-count:])) if own else str(value) for value, own in parts.items()}
+        if len(set(names.values())) == len(names):
+            return names
+    return {value: str(value) for value in parts}
 
 
 def merit_plots(table: pd.DataFrame, varied: list[str], merits: list[str]) -> Figure:
@@ -19,17 +26,17 @@ def merit_plots(table: pd.DataFrame, varied: list[str], merits: list[str]) -> Fi
     others, numeric = [name for name in varied if name != across], table[across].dtype.kind in "if"
     columns = max(min(len(merits), 3), 1)
     figure, axes = plots(columns, max(-(-len(merits) // columns), 1))
+    names = {name: _short_names(table[name]) for name in varied}
+    groups = list(table.groupby(others)) if others else [((), table)]
+    places = {value: k for k, value in enumerate(sorted(names[across], key=str))}
     for ax, merit in zip(axes, merits):
-        for setting, part in table.groupby(others) if others else [((), table)]:
+        for _, part in groups:
             part = part.sort_values(across)
-            label = ", ".join(f"{name} = {_literal(value)}" for name, value in zip(others, setting))
-            ax.plot(
-                part[across] if numeric else part[across].map(_literal),
-                part[merit],
-                "o-" if numeric else "o",
-                label=label,
-            )
-        ax.set(xlabel=across, ylabel=merit)
+            ax.plot(part[across] if numeric else part[across].map(places), part[merit], "o-" if numeric else "o")
+        ax.set_xlabel(across, parse_math=False)
+        ax.set_ylabel(merit, parse_math=False)
+        if not numeric:
+            ax.set_xticks(list(places.values()), [names[across][value] for value in places], parse_math=False)
         if numeric and table[across].max() > 10 * table[across].min() > 0:
             ticks = table[across].unique()
             ax.set_xscale("log")
@@ -38,7 +45,8 @@ def merit_plots(table: pd.DataFrame, varied: list[str], merits: list[str]) -> Fi
     for ax in axes[len(merits) :]:
         ax.set_axis_off()
     if others and merits:
-        axes[0].legend(fontsize=8, frameon=False)
+        labels = [", ".join(f"{name} = {names[name][value]}" for name, value in zip(others, key)) for key, _ in groups]
+        plain_legend(axes[0], list(axes[0].lines), labels, fontsize=8)
     return figure
 
 
