@@ -61,8 +61,44 @@ def test_surface_and_segment(run):
     assert "genus 0" in run("surface labels.nii.gz a.ply --labels 17").out
     assert "0 zero points, 1 patches" in run("segment a.ply out --open ends --picture a.png").out
     assert not cb.read_mesh("out/patch_0.flat.surf.gii").vertices[:, 2].any()
-    cb.write_mesh("out/patch_1.surf.gii", cb.read_mesh("a.ply"))
-    assert "patch_1 and higher are left from an earlier run" in run("segment a.ply out --open ends").err
+
+
+def test_our_stale_patches_go_and_foreign_files_stay(run, tmp_path):
+    cb.write_mesh("two.gii", cb.datasets.plate(spacing=0.05))
+    cb.write_mesh("disk.gii", cb.datasets.sheet())
+    run("segment two.gii out")
+    assert (tmp_path / "out/patch_1.surf.gii").exists()
+    (tmp_path / "out/patch_9.surf.gii").write_text("mine")
+    corners = run("segment disk.gii out").out.splitlines()[0].split()[1:]
+    assert sorted(file.name[6] for file in tmp_path.glob("out/patch*")) == ["0", "0", "9"]
+    flat = cb.read_mesh("out/patch_0.flat.surf.gii").vertices
+    run(f"segment disk.gii out --corners {' '.join(corners)}")
+    assert np.array_equal(flat, cb.read_mesh("out/patch_0.flat.surf.gii").vertices)
+
+
+def test_a_foreign_output_is_replaced_only_on_request(run, bumpy, tmp_path):
+    cb.write_mesh("a.gii", bumpy)
+    for name in ("lh.sphere", "map.png"):
+        (tmp_path / name).write_text("mine")
+        assert "would be lost" in run("sphere a.gii lh.sphere --picture map.png", 1).err
+        assert (tmp_path / name).read_text() == "mine"
+        run("sphere a.gii lh.sphere --picture map.png --overwrite")
+    run("sphere a.gii lh.sphere --picture map.png")
+
+
+def test_misfits_are_found_before_anything_is_mapped(run, monkeypatch):
+    monkeypatch.setattr("conformal_brain.sulci.hemisphere.spherical_map", lambda mesh: pytest.fail("mapped"))
+    left = cb.datasets.fsaverage()
+    cb.write_mesh("a.gii", left)
+    cb.write_mesh("b.gii", cb.datasets.fsaverage("white", "right"))
+    cb.write_vertex_data("short.csv", [1.5, 2])
+    cb.write_vertex_data("rh.curv", left.vertices[:, 0])
+    cb.write_landmarks("far.csv", {"a": left.vertices[:9] + 500})
+    assert "left and the other right" in run("register a.gii b.gii out", 1).err
+    assert "has 2 values" in run("register a.gii a.gii out --carry short.csv", 1).err
+    assert "of a right side" in run("register a.gii a.gii out --carry rh.curv", 1).err
+    assert "from the surface" in run("register a.gii a.gii out --landmarks far.csv far.csv", 1).err
+    assert ".fcsv" in run("sulci a.gii curves.xlsx", 1).err
 
 
 def test_sulci_register_average(run):

@@ -23,8 +23,17 @@ LANDMARKS = {
     "lps.csv": "label,l,p,s,defined\na,-1.5,2,3.25,1\nb,-10,-20.5,-30,1\n",
     "ras.fcsv": FCSV.format(0) + "1,1.5,-2,3.25,0,a\n2,10,20.5,-30,0,b\n",
     "lps.fcsv": FCSV.format("LPS") + "1,-1.5,2,3.25,0,a\n2,-10,-20.5,-30,0,b\n",
+    "savetxt.txt": "# name z y x\na 3.25 -2 1.5\nb -30 20.5 10\n",
+    "further.csv": "# subject,name,weight,x,y,z\ns1,a,1,1.5,-2,3.25\ns1,b,2,10,20.5,-30\n",
+    "cm.csv": "name,x (cm),y [cm],z_cm\na,0.15,-0.2,0.325\nb,1,2.05,-3\n",
+    "remark.csv": "# coordinates in LPS\nname,x,y,z\na,-1.5,2,3.25\nb,-10,-20.5,-30\n",
+    "unplaced.csv": "label,r,a,s,defined\na,1.5,-2,3.25,1\nc,0,0,0,0\nb,10,20.5,-30,1\n",
+    "unplaced.fcsv": FCSV.format(0).replace("ow,label", "ow,ox,oy,oz,vis,sel,lock,label,desc,associatedNodeID")
+    + "1,1.5,-2,3.25,0,0,0,1,1,1,0,a,,,2,0\n2,0,0,0,0,0,0,1,1,1,0,c,,,0,0\n3,10,20.5,-30,0,0,0,1,1,1,0,b,,,2,0\n",
+    "um.mrk.json": json.dumps({"markups": [{"coordinateSystem": "RAS", "coordinateUnits": "um", "controlPoints": [
+        {"label": name, "position": [1000 * x for x in point]} for name, point in zip("ab", POINTS)]}]}),
     "a.mrk.json": json.dumps(MARKUPS),
-}
+}  # fmt: skip
 LABEL = "#!ascii label\n2\n7 1.5 -2 3.25 0\n3 10 20.5 -30 0\n"
 
 
@@ -32,7 +41,10 @@ LABEL = "#!ascii label\n2\n7 1.5 -2 3.25 0\n3 10 20.5 -30 0\n"
 @pytest.mark.parametrize("name", LANDMARKS)
 def test_landmarks_as_people_save_them(name, encoding, tmp_path):
     (tmp_path / name).write_bytes(LANDMARKS[name].replace("\n", "\r\n").encode(encoding))
-    assert cb.read_points(tmp_path / name).tolist() == POINTS and list(cb.read_landmarks(tmp_path / name)) == ["a", "b"]
+    assert np.allclose(cb.read_points(tmp_path / name), POINTS) and list(cb.read_landmarks(tmp_path / name)) == [
+        "a",
+        "b",
+    ]
 
 
 @pytest.mark.parametrize(
@@ -43,6 +55,18 @@ def test_landmarks_as_people_save_them(name, encoding, tmp_path):
         ("x,y,z\n1,2,3\n4,n/a,6\n", "line 3, column 2 holds 'n/a'"),
         ("x,y,z\n1,2,nan\n", "finite"),
         ("", "empty"),
+        ("name,x,y,z\n#old,1,2,3\nb,4,5,6\n", "line 2 starts with #"),
+        ("x,y,z\n1,2,3\n# 4,5,6\n", "line 3 starts with #"),
+        ("name,x,y,z\na,1,2,3\n,4,5,6\n", "line 3 has no name"),
+        ("name,x,y,z\na,1,,3\nb,1,2,3\n", "line 2, column 3"),
+        ("name,i,j,k\na,1,2,3\n", "voxel indices"),
+        ("name,voxel_x,voxel_y,voxel_z\na,1,2,3\n", "in 'voxel'"),
+        ("subject,name,x,y,z\ns1,a,1,2,3\ns2,a,4,5,6\n", "several surfaces"),
+        ("s1,a,1,2,3\ns1,b,4,5,6\n", "several columns hold text"),
+        ('name,x,y,z\n"a,1,2,3\nb,4,5,6\nc,7,8,9\n', "quotation mark|three numbers"),
+        (json.dumps(MARKUPS).replace("-1.5", "null"), "position .null"),
+        (json.dumps(MARKUPS).replace('"LPS"', "null"), "coordinate system is None"),
+        (json.dumps(MARKUPS).replace('"type"', '"coordinateSystem"'), "twice"),
         (FCSV.format("IJK") + "1,1,2,3,0,a\n", "coordinate system is IJK"),
     ],
 )
@@ -54,7 +78,7 @@ def test_unclear_landmarks_name_the_cause(text, message, tmp_path):
 
 @given(
     st.lists(st.tuples(*[st.floats(-1e6, 1e6)] * 3), min_size=1, max_size=5),
-    st.sampled_from(["central", "a, b", "=1+1", "größe", "7"]),
+    st.sampled_from(["central", "a, b", "=1+1", "größe", "7", "#tip", "#1", "'s", "NA"]),
 )
 def test_landmarks_round_trip(tmp_path, points, name):
     cb.write_landmarks(tmp_path / "a.csv", {name: np.array(points)})
@@ -90,7 +114,7 @@ def test_labels_stay_integers(tmp_path):
 
 
 def test_the_wrong_reader_points_to_the_right_one(tmp_path):
-    for name in ("lh.curv", "a.gii"):
+    for name in ("lh.mine", "a.gii"):
         cb.write_vertex_data(tmp_path / name, [1.0, 2.0])
         with pytest.raises(cb.FileFormatError, match="cb.read_vertex_data"):
             cb.read_mesh(tmp_path / name)
@@ -138,7 +162,8 @@ def test_cohorts_are_found_in_both_kinds_of_folder(tmp_path):
 def test_slips_in_landmark_names_do_not_split_a_curve_in_silence(tmp_path):
     file = tmp_path / "a.csv"
     file.write_bytes("name,x,y,z\ncaf\u00e9,1,2,3\ncafe\u0301,4,5,6\n".encode() + b"caf\xe9,7,8,9\n")
-    assert cb.read_landmarks(file)["café"].tolist() == [[1, 2, 3], [4, 5, 6], [7, 8, 9]]
+    with pytest.warns(cb.ConformalBrainWarning, match="Windows-1252"):
+        assert cb.read_landmarks(file)["café"].tolist() == [[1, 2, 3], [4, 5, 6], [7, 8, 9]]
     file.write_text("name,x,y,z\ncentral,1,2,3\nCentral,4,5,6\n")
     with pytest.warns(cb.ConformalBrainWarning, match="'central' and 'Central'"):
         cb.read_landmarks(file)

@@ -15,11 +15,12 @@ from .datasets.template import template
 from .errors import ConformalBrainError, require_choice
 from .io.files import PathLike
 from .io.meshes import read_mesh
+from .io.subjects import side_of_file
 from .io.volumes import read_volume
-from .mesh.core import Mesh
+from .mesh.core import Mesh, side_of_structure
 from .mesh.repair import Repair, mend
 from .registration.cohort import Average, Progress, average_cohort
-from .registration.landmarks import Landmarks
+from .registration.landmarks import Landmarks, on_surface
 from .registration.optimise import DEFAULT_WEIGHT
 from .registration.pair import Registration, register_pair
 from .sulci.hemisphere import Hemisphere
@@ -72,15 +73,29 @@ def repair(
     )
 
 
-def hemisphere(mesh: Mesh | Hemisphere, side: str = "left") -> Hemisphere:
-    """Map a hemisphere once, to pass to `find_sulci`, `register` and `average` many times. It remembers its side."""
-    return mesh if isinstance(mesh, Hemisphere) else Hemisphere(mesh, side, template(side))
+def _stated_side(subject: Mesh | Hemisphere | PathLike) -> str | None:
+    if isinstance(subject, Hemisphere):
+        return subject.side
+    if isinstance(subject, Mesh):
+        return side_of_structure(subject.metadata.get("structure"))
+    return side_of_file(subject, "") or None
+
+
+def hemisphere(mesh: Mesh | Hemisphere, side: str | None = None) -> Hemisphere:
+    """Map a hemisphere once, to pass to `find_sulci`, `register` and `average` many times. It remembers its side.
+
+    `side` is "left" or "right": by default as the mesh's file said, and else left.
+    """
+    if isinstance(mesh, Hemisphere):
+        return mesh
+    side = side or _stated_side(mesh) or "left"
+    return Hemisphere(mesh, side, template(side))
 
 
 _hemisphere = hemisphere  # the calls below have an argument of that name
 
 
-def find_sulci(mesh: Mesh | Hemisphere, hemisphere: str = "left", *, method: str = "fundus") -> dict[str, Sulcus]:
+def find_sulci(mesh: Mesh | Hemisphere, hemisphere: str | None = None, *, method: str = "fundus") -> dict[str, Sulcus]:
     """Trace and name ten sulci of a white or pial surface in any pose, from its geometry alone.
 
     The central, precentral, postcentral and parieto-occipital sulci run downwards, the others backwards.
@@ -89,25 +104,45 @@ def find_sulci(mesh: Mesh | Hemisphere, hemisphere: str = "left", *, method: str
     return _hemisphere(mesh, hemisphere).sulci(method)
 
 
+def of_one_side(moving: Mesh | Hemisphere, fixed: Mesh | Hemisphere, side: str | None) -> list[Hemisphere]:
+    """Both as hemispheres. A `side` that is given overrules a mesh's metadata only if its folds agree."""
+    stated = {_stated_side(moving), _stated_side(fixed)} - {None}
+    if side or len(stated) < 2:
+        both = [_hemisphere(subject, side or next(iter(stated), None)) for subject in (moving, fixed)]
+        overruled = [new for old, new in zip((moving, fixed), both) if _stated_side(old) not in (None, new.side)]
+        if both[0].side == both[1].side and (len(stated) < 2 or all(new.trust >= 0.5 for new in overruled)):
+            return both
+    raise ConformalBrainError("One hemisphere is left and the other right. Mirror one with mesh.mirrored().")
+
+
+def placed_landmarks(subjects: Sequence[Mesh | Hemisphere], landmarks: Sequence[Any]) -> tuple[Landmarks, Landmarks]:
+    """Put each subject's landmarks on it now, so that a misfit is found before anything is mapped."""
+    one, other = (
+        on_surface(subject, marks) if isinstance(subject, Mesh) and not isinstance(marks, str | None) else marks
+        for subject, marks in zip(subjects, landmarks)
+    )
+    return one, other
+
+
 def register(
     moving: Mesh | Hemisphere,
     fixed: Mesh | Hemisphere,
-    hemisphere: str = "left",
+    hemisphere: str | None = None,
     *,
     method: str = "depth",
     landmarks: tuple[Landmarks, Landmarks] | str | None = None,
     weight: float = DEFAULT_WEIGHT,
     callback: Callback = None,
 ) -> Registration:
-    """Bring two hemispheres of the same side into one-to-one correspondence.
+    """Bring two hemispheres of the same side into one-to-one correspondence. For the side see `hemisphere`.
 
     `method` is "rotation" or "moebius" (Gu §V), "landmarks" (E_harmonic + λ E_landmark of Lui §6, with λ = `weight`),
     or "depth", which is ours and aligns the whole folding pattern. `landmarks` is a pair, the moving surface's and the
     fixed one's, or "auto" for the named sulci. If it is left out, "depth" uses none and the others use the sulci.
     """
-    one, other = _hemisphere(moving, hemisphere), _hemisphere(fixed, hemisphere)
-    if one.side != other.side:
-        raise ConformalBrainError("One hemisphere is left and the other right. Mirror one with mesh.mirrored().")
+    if isinstance(landmarks, tuple | list) and len(landmarks) == 2:
+        landmarks = placed_landmarks((moving, fixed), landmarks)
+    one, other = of_one_side(moving, fixed, hemisphere)
     return register_pair(one, other, method, landmarks, weight, callback)
 
 
@@ -120,7 +155,7 @@ def _member(subject: Mesh | Hemisphere | PathLike, side: str, common: str) -> He
 
 def average(
     subjects: Mapping[str, Mesh | Hemisphere | PathLike],
-    hemisphere: str | Mapping[str, str] = "left",
+    hemisphere: str | Mapping[str, str] | None = None,
     *,
     reference: str | None = None,
     method: str = "depth",
@@ -133,10 +168,13 @@ def average(
 ) -> Average:
     """Register a cohort of meshes or files and average it. A subject that fails is reported, and the rest go on.
 
-    `hemisphere` is the side of all, or of each by name; if both occur, right ones are mirrored. All are registered to
-    the subject `reference` or, by default, to the first and then `rounds` times to their evolving mean.
+    `hemisphere` is the side of all, or of each by name; by default each file's own, else left. If both occur, right
+    ones are mirrored. All are registered to the subject `reference` or, by default, to the first and then `rounds`
+    times to their evolving mean.
     The work runs in `jobs` processes, or on the Dask cluster at `scheduler`. For the rest see `register`.
     """
+    if hemisphere is None:
+        hemisphere = {name: _stated_side(subject) or "left" for name, subject in subjects.items()}
     sides = {name: hemisphere if isinstance(hemisphere, str) else hemisphere.get(name, "") for name in subjects}
     sides |= {name: subject.side for name, subject in subjects.items() if isinstance(subject, Hemisphere)}
     for name, side in sides.items():

@@ -23,9 +23,10 @@ def parser() -> argparse.ArgumentParser:
         sub.set_defaults(module=module)
         if module == "surfaces":
             sub.add_argument("--picture", metavar="PNG", help="also draw the result")
+            sub.add_argument("--overwrite", action="store_true", help="replace files that this program did not write")
         if name in ("sulci", "register", "average"):
             sub.add_argument(
-                "--hemisphere", choices=("left", "right"), help="by default as the file's name says, else left"
+                "--hemisphere", choices=("left", "right"), help="by default as the file or its name says, else left"
             )
         if name in ("register", "average"):
             sub.add_argument("--method", choices=_METHODS, default="depth")
@@ -36,9 +37,13 @@ def parser() -> argparse.ArgumentParser:
             sub.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
         if name in ("reproduce", "sweep"):
             sub.add_argument("--quick", action="store_true", help="use coarse meshes")
-        if name in ("repair", "sphere", "sulci", "register", "view"):
+            sub.add_argument("--overwrite", action="store_true", help="also replace files that we did not write")
+        if name in ("repair", "sphere", "segment", "sulci", "register", "view"):
             sub.add_argument(
-                "--space", choices=("ras", "scanner", "file"), default="ras", help="scanner adds FreeSurfer's c_ras"
+                "--space",
+                choices=("ras", "scanner", "surface", "file"),
+                default="ras",
+                help="read in the file's own RAS, the image's world, FreeSurfer's surface RAS, or untouched",
             )
         return sub.add_argument
 
@@ -113,11 +118,12 @@ def parser() -> argparse.ArgumentParser:
     add("output", metavar="DIR", help="gets each patch and its rectangle as GIFTI")
     add("--open", choices=("ends", "horns"), help="first open a hippocampus, or both ventricles")
     add("--cuts", metavar="FILE", help="first cut along the curves in a landmark file")
+    add("--corners", type=int, nargs=4, metavar="ID", help="of a disk's rectangle; by default evenly round its rim")
     add("--uniform", action="store_true", help="use the most uniform form, not the canonical one")
 
     add = command("sulci", "surfaces", "trace and name ten sulci", "rh.white sulci.csv --picture sulci.png")
     add("mesh")
-    add("output", metavar="CSV")
+    add("output", metavar="FILE", help="the curves: .csv, .tsv, or for Slicer .fcsv or .mrk.json")
     add("--method", choices=("fundus", "principal"), default="fundus")
 
     add = command(
@@ -138,6 +144,7 @@ def parser() -> argparse.ArgumentParser:
     )
     add("subjects", nargs="+", help="surface files, a folder of them, or a FreeSurfer subjects directory")
     add("output", metavar="DIR", help="gets the average, its variability and each subject's sphere")
+    add("--surface", default="white", help="the kind to take from a folder: white (the default), pial, midthickness")
 
     add = command(
         "view",

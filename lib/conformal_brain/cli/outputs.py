@@ -4,13 +4,13 @@ import os
 import sys
 from argparse import Namespace
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
 from typing import Any
 
 from .._ownership import Outputs
 from ..errors import FileFormatError
-from ..io.files import PathLike, replacing
+from ..io.files import PathLike
 
 
 @contextmanager
@@ -36,28 +36,21 @@ def outputs(
         yield out
 
 
-def protect(a: Namespace, inputs: Iterable[PathLike | None], outputs: Iterable[PathLike | None]) -> None:
-    """Before any work, refuse outputs that are an input under any name, or each other."""
+def command_outputs(
+    a: Namespace, inputs: Iterable[PathLike | None], targets: Iterable[PathLike | None], folder: PathLike | None = None
+) -> AbstractContextManager[Outputs]:
+    """`outputs` for a command that works on surfaces, with its picture among the targets."""
     if a.picture and Path(a.picture).suffix.lower() != ".png":
         raise FileFormatError(f"--picture writes a PNG, so {a.picture} should end in .png.")
-    sources = [path for name in inputs if name and (path := Path(name).expanduser()).exists()]
-    targets = [Path(name).expanduser().resolve() for name in (*outputs, a.picture) if name]
-    for target in targets:
-        if target.exists() and any(target.samefile(source) for source in sources):
-            raise FileFormatError(f"{target} is an input and would be overwritten. Choose another name for the output.")
-        if targets.count(target) > 1:
-            raise FileFormatError(f"Two outputs would be written to {target}. Give them different names.")
+    return outputs(a.command, [*targets, a.picture], inputs, folder, a.overwrite)
 
 
 def progress(stage: str, done: int = 0, total: int = 0) -> None:
     print(f"{stage} {done}/{total}" if total else f"{stage} ...", file=sys.stderr, flush=True)
 
 
-def picture(
-    a: Namespace, scenes: Callable[[], Sequence[Any]], columns: int | None = None, out: Outputs | None = None
-) -> None:
+def picture(a: Namespace, out: Outputs, scenes: Callable[[], Sequence[Any]], columns: int | None = None) -> None:
     if a.picture:
         from ..viz.figures import panels
 
-        with replacing(out.stage(a.picture) if out else a.picture) as draft:
-            panels(scenes(), columns).savefig(draft, format="png")
+        panels(scenes(), columns).savefig(out.stage(a.picture), format="png")

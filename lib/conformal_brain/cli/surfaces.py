@@ -1,7 +1,7 @@
 """The commands that work on the user's files; each is a few calls of the library."""
 
-import warnings
 from argparse import Namespace
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -9,11 +9,17 @@ import numpy as np
 
 import conformal_brain as cb
 
-from ..errors import ConformalBrainError, ConformalBrainWarning
+from .._base import Array
+from ..errors import ConformalBrainError
+from ..io.landmarks import landmark_writer
 from ..io.meshes import mesh_format
-from ..io.subjects import side_of
-from ..mesh.core import Mesh
-from .outputs import picture, progress, protect
+from ..io.names import gifti_kind, side_of
+from ..io.overlay import Overlay
+from ..io.subjects import side_of_file
+from ..io.vertex_data import overlay_format
+from ..mesh.core import Mesh, side_of_structure
+from ..mesh.points import arc_lengths
+from .outputs import command_outputs, picture, progress
 
 _SIDES = ("left", "right", "superior")
 
@@ -22,154 +28,211 @@ def _around(scene: Any) -> list[Any]:
     return [scene.but(view=view) for view in _SIDES]
 
 
+def _side(mesh: Mesh, path: str) -> str:
+    return side_of_structure(mesh.metadata.get("structure")) or side_of(path)
+
+
+def _as_cortex(mesh: Mesh, side: str) -> Mesh:
+    """The mesh with the side that it was taken for, so that the files written from it say so."""
+    return Mesh(mesh.vertices, mesh.faces, {**mesh.metadata, "structure": f"Cortex{side.title()}"})
+
+
 def check(a: Namespace) -> int:
-    protect(a, [a.mesh], [])
-    mesh = cb.read_mesh(a.mesh)
-    report = cb.diagnose(mesh)
-    print(report)
-    topology = mesh.topology
-    faults = np.r_[
-        topology.nonmanifold_edges.ravel(), topology.nonmanifold_vertices, np.flatnonzero(topology.on_boundary)
-    ]
-    picture(a, lambda: _around(cb.viz.Scene(mesh).with_dots(mesh.vertices[faults], "red", 12, "open or non-manifold")))
+    with command_outputs(a, [a.mesh], []) as out:
+        mesh = cb.read_mesh(a.mesh)
+        report = cb.diagnose(mesh)
+        print(report)
+        topology = mesh.topology
+        faults = mesh.vertices[
+            np.r_[
+                topology.nonmanifold_edges.ravel(), topology.nonmanifold_vertices, np.flatnonzero(topology.on_boundary)
+            ]
+        ]
+        picture(a, out, lambda: _around(cb.viz.Scene(mesh).with_dots(faults, "red", 12, "open or non-manifold")))
     return int(bool(report.problems))
 
 
 def repair(a: Namespace) -> None:
-    protect(a, [a.mesh], [a.output, a.map])
-    mesh_format(a.output)
-    component = int(a.component) if a.component and a.component.isdigit() else a.component
-    options = {"fill": not a.keep_holes, "component": component, "remove_handles": a.remove_handles, "voxel": a.voxel}
-    result = cb.repair(cb.read_mesh(a.mesh, a.space), **options)
-    cb.write_mesh(a.output, result.mesh)
-    if a.map:
-        cb.write_vertex_data(a.map, result.source)
-    print(result, cb.diagnose(result.mesh), sep="\n")
-    picture(a, lambda: _around(cb.viz.Scene(result.mesh)))
+    with command_outputs(a, [a.mesh], [a.output, a.map]) as out:
+        mesh_format(a.output)
+        if a.map:
+            overlay_format(a.map)
+        component = int(a.component) if a.component and a.component.isdigit() else a.component
+        options = {"fill": not a.keep_holes, "remove_handles": a.remove_handles, "voxel": a.voxel}
+        result = cb.repair(cb.read_mesh(a.mesh, a.space), component=component, **options)
+        cb.write_mesh(out.stage(a.output), result.mesh)
+        if a.map:
+            cb.write_vertex_data(
+                out.stage(a.map), Overlay(result.source, structure=result.mesh.metadata.get("structure"))
+            )
+        print(result, cb.diagnose(result.mesh), sep="\n")
+        picture(a, out, lambda: _around(cb.viz.Scene(result.mesh)))
 
 
 def surface(a: Namespace) -> None:
-    protect(a, [a.image], [a.output])
-    mesh_format(a.output)
-    if a.t1 and a.labels:
-        raise ConformalBrainError("A T1 has no labels. Give either --t1 or --labels.")
-    image = cb.read_volume(a.image)
-    if a.t1:
-        progress("classifying tissue")
-        tissues = cb.volume.classify(image)
-        progress(f"segmenting: {a.t1}")
-        find = {"white": cb.volume.white_matter, "ventricles": cb.volume.ventricles}
-        image = find[a.t1](tissues) if a.t1 in find else cb.volume.outer_cortex(tissues).mask
-    progress("correcting the topology and meshing")
-    mesh = cb.extract_surface(image, a.labels, vertices=a.vertices)
-    cb.write_mesh(a.output, mesh)
-    print(f"{mesh}: genus {mesh.topology.genus}, area {mesh.area:,.0f} mm², volume {mesh.volume:,.0f} mm³")
-    picture(a, lambda: _around(cb.viz.Scene(mesh)))
+    with command_outputs(a, [a.image], [a.output]) as out:
+        mesh_format(a.output)
+        if a.t1 and a.labels:
+            raise ConformalBrainError("A T1 has no labels. Give either --t1 or --labels.")
+        image = cb.read_volume(a.image)
+        if a.t1:
+            progress("classifying tissue")
+            tissues = cb.volume.classify(image)
+            progress(f"segmenting: {a.t1}")
+            find = {"white": cb.volume.white_matter, "ventricles": cb.volume.ventricles}
+            image = find[a.t1](tissues) if a.t1 in find else cb.volume.outer_cortex(tissues).mask
+        progress("correcting the topology and meshing")
+        mesh = cb.extract_surface(image, a.labels, vertices=a.vertices)
+        cb.write_mesh(out.stage(a.output), mesh)
+        print(f"{mesh}: genus {mesh.topology.genus}, area {mesh.area:,.0f} mm², volume {mesh.volume:,.0f} mm³")
+        picture(a, out, lambda: _around(cb.viz.Scene(mesh)))
 
 
 def sphere(a: Namespace) -> None:
-    protect(a, [a.mesh], [a.output])
-    mesh_format(a.output)
-    mapping = cb.spherical_map(cb.read_mesh(a.mesh, a.space), a.method)
-    cb.write_sphere(a.output, mapping.mesh, mapping.points)
-    print(f"{mapping.distortion}; {mapping.mended} vertices moved to prevent folds")
-    picture(a, lambda: cb.viz.brain_and_sphere(mapping, side_of(a.mesh)))
+    with command_outputs(a, [a.mesh], [a.output]) as out:
+        mesh_format(a.output)
+        mapping = cb.spherical_map(cb.read_mesh(a.mesh, a.space), a.method)
+        cb.write_sphere(out.stage(a.output), mapping.mesh, mapping.points)
+        print(f"{mapping.distortion}; {mapping.mended} vertices moved to prevent folds")
+        picture(a, out, lambda: cb.viz.brain_and_sphere(mapping, _side(mapping.mesh, a.mesh)))
 
 
-def segment(a: Namespace) -> None:
-    protect(a, [a.mesh, a.cuts], Path(a.output).glob("patch_*.gii"))
-    mesh = cb.read_mesh(a.mesh)
-    if a.cuts:
-        from ..registration.landmarks import on_surface
+def _even_corners(disk: Mesh) -> Array:
+    """Four vertices that part the rim into equal lengths, from the one farthest from the middle."""
+    rim = disk.topology.boundaries[0]
+    rim = np.roll(rim, -np.linalg.norm(disk.vertices[rim] - disk.centroid, axis=1).argmax())
+    along = arc_lengths(disk.vertices[np.r_[rim, rim[0]]])
+    return rim[np.abs(along[:-1, None] / along[-1] - np.arange(4) / 4).argmin(0)]
 
-        mesh = cb.cut(mesh, [curve.nearest_vertices for curve in on_surface(mesh, cb.read_landmarks(a.cuts)).values()])
-    if a.open:
-        mesh = cb.flow.open_ends(mesh) if a.open == "ends" else cb.cut(mesh, cb.flow.horn_cuts(mesh).values())
+
+def _flow(a: Namespace, mesh: Mesh) -> Any:
+    if a.corners or (mesh.topology.euler_number == 1 and len(mesh.topology.boundaries) == 1):
+        corners = a.corners or _even_corners(mesh)
+        print("corners:", *corners)
+        return cb.flow_segmentation(mesh, corners=corners)
     progress("computing the holomorphic forms")
     structure = cb.flow.conformal_structure(mesh)
     form = structure.most_uniform() if a.uniform else structure.canonical()
-    flow = cb.flow_segmentation(mesh, form, seam=cb.flow.seam_point(mesh) if a.open == "ends" else None)
-    print(f"{flow}; {flow.folded_area:.3%} of the area folded")
-    for k, patch in enumerate(flow.patches):
-        cb.write_mesh(Path(a.output) / f"patch_{k}.surf.gii", patch.mesh)
-        cb.write_mesh(Path(a.output) / f"patch_{k}.flat.surf.gii", patch.flat)
-        error = np.average(
-            np.abs(cb.mesh.distortion(patch.mesh, patch.uv).angles).mean(1), weights=patch.mesh.face_areas
-        )
-        print(f"patch {k}: {patch.size[0]:.4f} x {patch.size[1]:.4f}, area-weighted angle error {error:.2f}°")
-    if (Path(a.output) / f"patch_{len(flow.patches)}.surf.gii").exists():
-        stale = f"In {a.output}, patch_{len(flow.patches)} and higher are left from an earlier run. Delete them."
-        warnings.warn(stale, ConformalBrainWarning, 1)
-    picture(a, lambda: _around(cb.viz.patch_scene(flow)) + cb.viz.rectangle_scenes(flow), 3)
+    return cb.flow_segmentation(mesh, form, seam=cb.flow.seam_point(mesh) if a.open == "ends" else None)
+
+
+def segment(a: Namespace) -> None:
+    folder = Path(a.output)
+    first = [folder / "patch_0.surf.gii", folder / "patch_0.flat.surf.gii"]
+    with command_outputs(a, [a.mesh, a.cuts], first, folder) as out:
+        mesh = cb.read_mesh(a.mesh, a.space)
+        if a.cuts:
+            from ..registration.landmarks import on_surface
+
+            curves = on_surface(mesh, cb.read_landmarks(a.cuts)).values()
+            mesh = cb.cut(mesh, [curve.nearest_vertices for curve in curves])
+        if a.open:
+            mesh = cb.flow.open_ends(mesh) if a.open == "ends" else cb.cut(mesh, cb.flow.horn_cuts(mesh).values())
+        flow = _flow(a, mesh)
+        print(f"{flow}; {flow.folded_area:.3%} of the area folded")
+        for k, patch in enumerate(flow.patches):
+            cb.write_mesh(out.stage(folder / f"patch_{k}.surf.gii"), patch.mesh)
+            cb.write_mesh(out.stage(folder / f"patch_{k}.flat.surf.gii"), patch.flat)
+            angles = np.abs(cb.mesh.distortion(patch.mesh, patch.uv).angles).mean(1)
+            error = np.average(angles, weights=patch.mesh.face_areas)
+            print(f"patch {k}: {patch.size[0]:.4f} x {patch.size[1]:.4f}, area-weighted angle error {error:.2f}°")
+        picture(a, out, lambda: _around(cb.viz.patch_scene(flow)) + cb.viz.rectangle_scenes(flow), 3)
 
 
 def sulci(a: Namespace) -> None:
-    protect(a, [a.mesh], [a.output])
-    progress("aligning to the template and tracing")
-    subject = cb.hemisphere(cb.read_mesh(a.mesh, a.space), a.hemisphere or side_of(a.mesh))
-    found = cb.find_sulci(subject, method=a.method)
-    if not found:
-        raise ConformalBrainError(f"No sulcus was found, so {a.output} was not written. {subject.doubt}")
-    cb.write_landmarks(a.output, found)
-    for name, curve in found.items():
-        print(f"{name:<20}{curve.length:6.1f} mm   confidence {curve.confidence:.2f}")
-    picture(a, lambda: _around(cb.viz.Scene(subject.mesh).with_curves(found)))
+    with command_outputs(a, [a.mesh], [a.output]) as out:
+        landmark_writer(a.output)
+        progress("aligning to the template and tracing")
+        subject = cb.hemisphere(cb.read_mesh(a.mesh, a.space), a.hemisphere)
+        found = cb.find_sulci(subject, method=a.method)
+        if not found:
+            raise ConformalBrainError(f"No sulcus was found, so {a.output} was not written. {subject.doubt}")
+        cb.write_landmarks(out.stage(a.output), found)
+        for name, curve in found.items():
+            print(f"{name:<20}{curve.length:6.1f} mm   confidence {curve.confidence:.2f}")
+        picture(a, out, lambda: _around(cb.viz.Scene(subject.mesh).with_curves(found)))
+
+
+def _carried_names(overlay: Overlay, source: str) -> list[str]:
+    """carried.gii, and the same under a name from which Workbench can tell what it holds."""
+    several = len(overlay.columns) > 1 or gifti_kind(source) in ("func", "time")
+    return ["carried.gii", f"carried.{'label' if overlay.is_labels else 'func' if several else 'shape'}.gii"]
 
 
 def register(a: Namespace) -> None:
-    names = ("moving.sphere.surf.gii", "fixed.sphere.surf.gii", "resampled.surf.gii", "carried.gii")
-    outputs = [Path(a.output) / name for name in names]
-    protect(a, [a.moving, a.fixed, a.carry, *(a.landmarks or ())], outputs)
-    landmarks = a.landmarks and tuple(map(cb.read_landmarks, a.landmarks))
-    values = cb.read_vertex_data(a.carry) if a.carry else None
-    progress("mapping both surfaces")
-    moving, fixed = (cb.hemisphere(cb.read_mesh(f, a.space), a.hemisphere or side_of(f)) for f in (a.moving, a.fixed))
-    progress("registering")
-    match = cb.register(moving, fixed, method=a.method, landmarks=landmarks, weight=a.weight)
-    if values is not None:
-        cb.write_vertex_data(outputs[3], match.carry(values))
-    cb.write_sphere(outputs[0], match.moving.mesh, match.moving_sphere)
-    cb.write_sphere(outputs[1], match.fixed.mesh, match.fixed_sphere)
-    cb.write_mesh(outputs[2], match.resampled())
-    correlation = np.corrcoef(match.carry(moving.depth), fixed.depth)[0, 1]
-    print(f"{match.moving.distortion}; correlation of sulcal depth {correlation:.3f}")
-    for name, gap in match.mismatch.items():
-        print(f"{name:<20}mismatch {np.degrees(gap):.2f}°")
-    spheres = [(match.moving, "moving"), (match.fixed, "fixed")]
-    picture(a, lambda: [cb.viz.brain_and_sphere(m, fixed.side)[1].but(title=title) for m, title in spheres])
+    from ..api import of_one_side, placed_landmarks
+
+    folder, meshes = Path(a.output), [cb.read_mesh(file, a.space) for file in (a.moving, a.fixed)]
+    overlay = cb.io.read_overlay(a.carry, meshes[0]) if a.carry else None
+    surfaces = [folder / name for name in ("moving.sphere.surf.gii", "fixed.sphere.surf.gii", "resampled.surf.gii")]
+    carried = [folder / name for name in _carried_names(overlay, a.carry)] if overlay else []
+    with command_outputs(a, [a.moving, a.fixed, a.carry, *(a.landmarks or ())], surfaces + carried, folder) as out:
+        landmarks = a.landmarks and placed_landmarks(meshes, [cb.read_landmarks(file) for file in a.landmarks])
+        progress("mapping both surfaces")
+        moving, fixed = of_one_side(meshes[0], meshes[1], a.hemisphere)
+        progress("registering")
+        match = cb.register(moving, fixed, method=a.method, landmarks=landmarks, weight=a.weight)
+        for path in carried:
+            result = replace(overlay.carried(match.carry), structure=f"Cortex{fixed.side.title()}")  # type: ignore[union-attr]
+            cb.write_vertex_data(out.stage(path), result)
+        cb.write_sphere(out.stage(surfaces[0]), _as_cortex(match.moving.mesh, moving.side), match.moving_sphere)
+        cb.write_sphere(out.stage(surfaces[1]), _as_cortex(match.fixed.mesh, fixed.side), match.fixed_sphere)
+        cb.write_mesh(out.stage(surfaces[2]), _as_cortex(match.resampled(), moving.side))
+        correlation = np.corrcoef(match.carry(moving.depth), fixed.depth)[0, 1]
+        print(f"{match.moving.distortion}; correlation of sulcal depth {correlation:.3f}")
+        for name, gap in match.mismatch.items():
+            print(f"{name:<20}mismatch {np.degrees(gap):.2f}°")
+        spheres = [(match.moving, "moving"), (match.fixed, "fixed")]
+        picture(a, out, lambda: [cb.viz.brain_and_sphere(m, fixed.side)[1].but(title=title) for m, title in spheres])
 
 
 def average(a: Namespace) -> None:
     if len(a.subjects) == 1:
-        files, sides = cb.io.find_surfaces(a.subjects[0], a.hemisphere or "left")
+        files, sides = cb.io.find_surfaces(a.subjects[0], a.hemisphere or "left", a.surface)
     else:
         files = {f"{k + 1}_{Path(name).name}": name for k, name in enumerate(a.subjects)}
-        sides = {name: a.hemisphere or side_of(file) for name, file in files.items()}
-    folder = Path(a.output)
+        sides = {name: a.hemisphere or side_of_file(file) for name, file in files.items()}
+    folder, side = Path(a.output), "left" if "left" in sides.values() else "right"
     spheres = {name: folder / "spheres" / f"{name}.sphere.surf.gii" for name in files}
-    protect(a, files.values(), [folder / "average.surf.gii", folder / "variability.shape.gii", *spheres.values()])
-    options = {"method": a.method, "weight": a.weight, "jobs": a.jobs, "scheduler": a.scheduler}
-    result = cb.average(files, sides, progress=progress, **options)
-    cb.write_mesh(folder / "average.surf.gii", result.mesh)
-    cb.write_vertex_data(folder / "variability.shape.gii", result.variability)
-    for name, mapping in result.maps.items():
-        cb.write_sphere(spheres[name], mapping.mesh, mapping.points)
-        print(f"{name}: {mapping.distortion}")
-    print(result)
-    picture(a, lambda: _around(cb.viz.Scene(result.mesh, result.variability, label="variability (mm)")))
+    mean, spread = folder / "average.surf.gii", folder / "variability.shape.gii"
+    with command_outputs(a, files.values(), [mean, spread, *spheres.values()], folder) as out:
+        options = {"method": a.method, "weight": a.weight, "jobs": a.jobs, "scheduler": a.scheduler}
+        result = cb.average(files, sides, progress=progress, **options)
+        cb.write_mesh(out.stage(mean), _as_cortex(result.mesh, side))
+        cb.write_vertex_data(
+            out.stage(spread), Overlay(result.variability, ("variability",), {}, f"Cortex{side.title()}")
+        )
+        for name, mapping in result.maps.items():
+            cb.write_sphere(out.stage(spheres[name]), _as_cortex(mapping.mesh, side), mapping.points)
+            print(f"{name}: {mapping.distortion}")
+        print(result)
+        picture(a, out, lambda: _around(cb.viz.Scene(result.mesh, result.variability, label="variability (mm)")))
+
+
+def _colours(overlay: Overlay) -> Array:
+    """The first map as values or, if it holds labels, in the colours of its own table."""
+    values = overlay.columns[0]
+    if not overlay.is_labels:
+        return values
+    colours = cb.viz.label_colours(values)
+    for key, (_, (*rgb, alpha)) in overlay.labels.items():
+        if alpha:
+            colours[values == key] = rgb
+    return colours
 
 
 def _scene(a: Namespace, mesh: Mesh) -> Any:
-    scene = cb.viz.Scene(mesh, view=side_of(a.mesh), title=Path(a.mesh).name)
+    scene = cb.viz.Scene(mesh, view=_side(mesh, a.mesh), title=Path(a.mesh).name)
+    overlay = cb.io.read_overlay(a.values, mesh) if a.values else None
     if a.checkerboard and mesh.topology.euler_number == 2:
         scene = scene.but(uv=cb.viz.brain_and_sphere(cb.spherical_map(mesh), scene.view, squares=10)[0].uv)
     elif a.checkerboard:
         if a.values or a.directions:
             raise ConformalBrainError("Patches have vertices of their own. View the checkerboard without other data.")
-        scene = cb.viz.patch_scene(cb.flow_segmentation(mesh), scene.view)
-    if a.values:
-        values = cb.read_vertex_data(a.values)
-        scene = scene.but(values=values if values.dtype.kind == "f" else cb.viz.label_colours(values))
+        corners = _even_corners(mesh) if mesh.topology.euler_number == 1 else None
+        scene = cb.viz.patch_scene(cb.flow_segmentation(mesh, corners=corners), scene.view)
+    if overlay:
+        scene = scene.but(values=_colours(overlay))
     if a.directions:
         along = cb.mesh.curvature(mesh, 2 * mesh.edge_lengths.mean()).directions[:, 0]
         scene = scene.with_directions(along, 1 + len(along) // 30_000)
@@ -186,13 +249,12 @@ def _scene(a: Namespace, mesh: Mesh) -> Any:
 def view(a: Namespace) -> int:
     from ..viz.window import has_display
 
-    protect(a, [a.mesh, a.values, a.curves], [])
-    scene = _scene(a, cb.read_mesh(a.mesh, a.space))
-    if not a.picture and has_display():
-        return cb.viz.show_window(scene).wait()
-    target = a.picture or f"{Path(a.mesh).name}.png"
-    if not a.picture and Path(target).exists():
-        raise ConformalBrainError(f"There is no display, and {target} exists. Name a picture with --picture.")
-    cb.viz.screenshot(scene, target)
-    print(f"Wrote {target}." if a.picture else f"There is no display, so the picture went to {target}.")
+    in_window = not a.picture and has_display()
+    unasked = "" if a.picture or in_window else f"{Path(a.mesh).name}.png"
+    with command_outputs(a, [a.mesh, a.values, a.curves], [unasked]) as out:
+        scene = _scene(a, cb.read_mesh(a.mesh, a.space))
+        if in_window:
+            return cb.viz.show_window(scene).wait()
+        cb.viz.screenshot(scene, out.stage(a.picture or unasked))
+    print(f"There is no display, so the picture went to {unasked}." if unasked else f"Wrote {a.picture}.")
     return 0

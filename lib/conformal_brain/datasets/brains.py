@@ -33,9 +33,14 @@ def _donor_file(kind: str, donor: str | int, hemisphere: str) -> str:
     return f"{kind}_{donor}_{hemisphere}"
 
 
+def _surface(name: str, structure: str) -> Mesh:
+    mesh, layer = load(name)[0], {"layer": "GrayWhite"} if structure.startswith("Cortex") else {}
+    return Mesh(mesh.vertices, mesh.faces, {"structure": structure, "geometric_type": "Anatomical", **layer})
+
+
 def cortex(donor: str | int = "10021", hemisphere: str = "left") -> Mesh:
     """One person's white surface, with 40,000 vertices."""
-    return load(_donor_file("cortex", donor, hemisphere))[0]
+    return _surface(_donor_file("cortex", donor, hemisphere), f"Cortex{hemisphere.title()}")
 
 
 def cortex_labels(donor: str | int = "10021", hemisphere: str = "left") -> Array:
@@ -45,7 +50,7 @@ def cortex_labels(donor: str | int = "10021", hemisphere: str = "left") -> Array
 
 def hippocampus(donor: str | int = "10021", hemisphere: str = "left") -> Mesh:
     """One person's hippocampus, as a closed surface."""
-    return load(_donor_file("hippocampus", donor, hemisphere))[0]
+    return _surface(_donor_file("hippocampus", donor, hemisphere), f"Hippocampus{hemisphere.title()}")
 
 
 def ventricles(source: str = "template") -> Mesh:
@@ -56,7 +61,7 @@ def ventricles(source: str = "template") -> Mesh:
 
 def s1() -> Mesh:
     """The left white surface of pycortex's subject S1, as FreeSurfer made it: 152,893 vertices."""
-    return load("s1_left")[0]
+    return _surface("s1_left", "CortexLeft")
 
 
 def s1_sulci() -> dict[str, SurfacePoints]:

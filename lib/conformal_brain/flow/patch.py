@@ -17,6 +17,7 @@ from ..mesh.operators import laplacian
 from ..mesh.paths import level_curves
 from ..mesh.points import Locator, SurfacePoints
 from ..mesh.solver import Cholesky
+from ..mesh.spaces import as_map
 from .slicing import Sheet
 
 
@@ -45,7 +46,7 @@ class Patch:
     @property
     def flat(self) -> Mesh:
         """The rectangle as a mesh in the plane z = 0."""
-        return self.mesh.moved(self.uv)
+        return Mesh(embedded(self.uv), self.mesh.faces, as_map(self.mesh.metadata, "Flat"))
 
     @property
     def folded(self) -> Array:

@@ -15,6 +15,7 @@ from ..mesh.core import Mesh
 from ..mesh.cutting import split_along
 from ..mesh.homology import differential
 from ..mesh.operators import halfedge_weights
+from ..mesh.spaces import without
 from .forms import wedge
 from .tracing import Trace
 
@@ -98,7 +99,7 @@ def sliced(sheet: Sheet, traces: Mapping[int, Trace]) -> Sheet:
     inside = np.array(weights)
     local = np.einsum("fck,fk->fc", inside[..., 1:], sheet.values[parents, :2].cumsum(1))
     return Sheet(
-        Mesh(np.vstack(points), np.r_[mesh.faces[kept], faces]),
+        Mesh(np.vstack(points), np.r_[mesh.faces[kept], faces], without(mesh.metadata, "source")),
         np.r_[sheet.values[kept], local[:, [1, 2, 0]] - local],
         np.r_[sheet.parents[kept], sheet.parents[parents]],
         np.r_[sheet.corners[kept], inside @ sheet.corners[parents]],

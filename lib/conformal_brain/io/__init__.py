@@ -5,6 +5,8 @@ from .._exports import lazy as _lazy
 __getattr__, __dir__, __all__ = _lazy(
     __name__,
     {
+        "overlay": "Overlay",
         "subjects": "find_surfaces",
+        "vertex_data": "read_overlay",
     },
 )

@@ -2,27 +2,49 @@
 
 import codecs
 import gzip
+import io
 import os
 import re
 import uuid
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TypeAlias
+from typing import TypeAlias, TypeVar
 
 import numpy as np
 
 from .._base import MAX_FACES, MAX_VERTICES, Array
-from ..errors import FileFormatError
+from ..errors import ConformalBrainError, FileFormatError
 
 PathLike: TypeAlias = str | os.PathLike[str]
+Parsed = TypeVar("Parsed")
 MAX_BYTES = 2**31
+HEAD_BYTES = 2**16
+"""So much of a file tells its format and, unless its comments are longer, its counts."""
+_MAX_INFLATION, _FREE_BYTES = 200, 2**26
+"""A gzipped file may grow by this factor, or to this size. Real meshes grow by less than 10."""
+CHUNK_BYTES = 2**22
+_SMALL_BYTES = 2**24
+"""A file up to this size is cheap to read, whatever its header says."""
+_NO_MEMORY = re.compile("out of memory|bad_alloc|(cannot|unable to) allocate|failed to map segment", re.I)
 _STRAY_BYTES = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
 
 
 def ending(path: PathLike) -> str:
     """The last part of the name in lower case, without .gz."""
     return Path(Path(path).name.lower().removesuffix(".gz")).suffix
+
+
+class _TooLarge(FileFormatError, MemoryError):
+    """The file is sound, for all we know, but does not fit into the memory."""
+
+
+class _Promise(FileFormatError):
+    """A header promises at least `needed` bytes, which are not there; infinitely many if it is past the limits."""
+
+    def __init__(self, message: str, needed: float = np.inf) -> None:
+        super().__init__(message)
+        self.needed = needed
 
 
 @contextmanager
@@ -37,28 +59,88 @@ def reading(path: PathLike) -> Iterator[Path]:
         with np.errstate(all="ignore"):
             yield file
     except Exception as error:  # other libraries' parsers raise anything at all on damaged input
-        ours = type(error).__module__ == FileFormatError.__module__
-        reason = error if ours else f"it is damaged or truncated ({str(error)[:150]}). Export or copy it again."
+        if isinstance(error, MemoryError) or _NO_MEMORY.search(str(error)):
+            raise _TooLarge(f"{path}: there is too little memory to read it. Free some, or make it smaller.") from error
+        if isinstance(error, ConformalBrainError):
+            reason = str(error)
+        elif isinstance(error, OSError) and error.errno:
+            reason = f"it cannot be read: {error.strerror}. Check its permissions and the disk."
+        elif isinstance(error, ImportError):
+            reason = f"its reader cannot be loaded ({error}). Install conformal-brain again."
+        else:
+            reason = f"it is damaged or truncated ({str(error)[:150]}). Export or copy it again."
         raise FileFormatError(f"{path}: {reason}") from error
+
+
+def _is_gzipped(path: Path) -> bool:
+    with path.open("rb") as file:
+        return file.read(2) == b"\x1f\x8b"
+
+
+def _open(path: Path) -> io.BufferedIOBase:
+    return gzip.open(path) if _is_gzipped(path) else path.open("rb")
+
+
+def content_size(path: Path, enough: int) -> int:
+    """The bytes of the unzipped content, counted without keeping them, and not much further than `enough`."""
+    if not _is_gzipped(path):
+        return path.stat().st_size
+    count = 0
+    with _open(path) as stream:
+        while count <= enough and (chunk := stream.read(CHUNK_BYTES)):
+            count += len(chunk)
+    return count
+
+
+def checked_size(path: Path) -> int:
+    """The bytes of the unzipped content, if they are within the limit."""
+    most = min(MAX_BYTES, max(_FREE_BYTES, _MAX_INFLATION * path.stat().st_size))
+    size = content_size(path, most)
+    if size > most:
+        raise FileFormatError(f"it holds more than the limit of {most:,} bytes. Unzip or decimate it first.")
+    return size
 
 
 def read_bytes(path: Path, first: int | None = None) -> bytes:
     """The content, unzipped if it is gzipped; with `first`, at most so many bytes of it."""
-    size = path.stat().st_size
-    with path.open("rb") as file:
-        zipped = file.read(2) == b"\x1f\x8b"
-    most = first or (min(MAX_BYTES, max(2**26, 200 * size)) if zipped else MAX_BYTES)
-    chunks, count = [], 0
-    if first or size <= most:
-        with gzip.open(path) if zipped else path.open("rb") as stream:
-            while count <= most and (chunk := stream.read(min(2**24, most + 1 - count))):
-                chunks.append(chunk)
-                count += len(chunk)
-    if not first and max(size, count) > most:
-        raise FileFormatError(f"it holds more than the limit of {most:,} bytes. Unzip or decimate it first.")
-    if not count:
+    with _open(path) as stream:
+        data = stream.read(first or checked_size(path))
+    if not data:
         raise FileFormatError("it is empty. Export or copy it again.")
-    return b"".join(chunks)[:most]
+    return data
+
+
+def parsed(path: Path, parse: Callable[[bytes], Parsed]) -> Parsed:
+    """Parse a file's content. A large file is first tried by its start alone, in case its header condemns it."""
+    size = checked_size(path)
+    if size > _SMALL_BYTES:
+        try:
+            parse(read_bytes(path, HEAD_BYTES))
+        except _Promise as promise:
+            if promise.needed > size:
+                raise
+        except Exception:  # no parser is expected to get through a mere start
+            pass
+    return parse(read_bytes(path, size))
+
+
+def _encoding(data: bytes) -> str:
+    if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        return "utf-32"
+    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return "utf-16"
+    if b"\0\0" not in data[:200] and data[:200].count(0) > len(data[:200]) // 3:
+        return "utf-16-be" if data[0] == 0 else "utf-16-le"
+    return "utf-8"
+
+
+def is_unicode(data: bytes) -> bool:
+    """Whether `decode` reads the text without guessing a code page."""
+    try:
+        data.decode(_encoding(data))
+    except UnicodeDecodeError:
+        return False
+    return True
 
 
 def decode(data: bytes) -> str:
@@ -66,20 +148,20 @@ def decode(data: bytes) -> str:
 
     Bytes that are no UTF-8 are read as Windows-1252, which can garble a name but not a number.
     """
-    if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        encoding = "utf-32"
-    elif data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        encoding = "utf-16"
-    elif b"\0\0" not in data[:200] and data[:200].count(0) > len(data[:200]) // 3:
-        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
-    else:
-        encoding = "utf-8"
+    encoding = _encoding(data)
     text = data.decode(encoding, "surrogateescape" if encoding == "utf-8" else "replace")
     if not text.isascii():
         text = text.translate(_STRAY_BYTES)
     for old, new in (("\ufeff", ""), ("\r\r\n", "\n"), ("\r\n", "\n"), ("\r", "\n"), ("\xa0", " "), ("\u2212", "-")):
         text = text.replace(old, new)
     return text.rstrip("\x1a\0")
+
+
+def text_bytes(path: Path) -> bytes:
+    """The content of a file that should be text, unless its start shows that it is not."""
+    if "\0" in decode(read_bytes(path, 1024)):
+        raise FileFormatError("it is no text, nor another format that we read here. Save it as CSV.")
+    return read_bytes(path)
 
 
 def rows_of(text: str) -> list[list[str]]:
@@ -95,17 +177,18 @@ def numbers(words: list[str] | list[list[str]]) -> Array:
         return np.strings.replace(np.array(words), ",", ".").astype(float)
 
 
-def require_counts(vertices: int, faces: int, needed: int, present: int) -> None:
+def require_counts(vertices: int, faces: int, needed: int = 0, present: int = 0) -> None:
     """Refuse a header that is past the limits or promises more than the file holds."""
     if not (0 <= vertices <= MAX_VERTICES and 0 <= faces <= MAX_FACES):
-        raise FileFormatError(
+        raise _Promise(
             f"its header gives {vertices:,} vertices and {faces:,} faces; the limits are {MAX_VERTICES:,} and "
             f"{MAX_FACES:,}. Decimate the mesh or, if it is not that large, export it again."
         )
     if needed > present:
-        raise FileFormatError(
+        raise _Promise(
             f"it is truncated: too short for the {vertices:,} vertices and {faces:,} faces that its header gives. "
-            "Export or copy it again."
+            "Export or copy it again.",
+            needed,
         )
 
 

@@ -1,64 +1,95 @@
 """Reading and writing meshes in whichever format a file has."""
 
 import re
+import warnings
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 
-from ..errors import FileFormatError, require_choice
+from ..errors import ConformalBrainWarning, FileFormatError, require_choice
 from ..mesh.core import Mesh
-from . import binary_meshes, neuro, text_meshes
-from .files import PathLike, decode, ending, read_bytes, reading, write_bytes
+from ..mesh.spaces import as_map, in_millimetres, in_ras, in_space, space_of
+from . import binary_meshes, freesurfer, gifti, text_meshes
+from .files import HEAD_BYTES, PathLike, checked_size, decode, ending, parsed, read_bytes, reading, write_bytes
+from .foreign import refuse_foreign
+from .names import described, gifti_kind, not_written, promises_a_format
+from .ply import read_ply
+from .volumes import is_image
 from .vtk_meshes import read_vtk
 
 _TEXT_FORMATS = (  # a mark in the first lines, the endings that stand in for it, and the parser
-    (r"^\s*(ST)?C?N?OFF\b", (), text_meshes.read_off),
+    (r"\A\s*(ST)?C?N?OFF", (".off",), text_meshes.read_off),
     (r"\A\s*P\s+[\d.]+\s", (), text_meshes.read_mni),
     (r"^\s*Vertex\s+\d", (".m",), text_meshes.read_m),
     (r"^\s*v\s+\S+\s+\S+\s+\S", (".obj",), text_meshes.read_obj),
-    (r"\A\s*#!ascii version", (".asc", ".srf"), text_meshes.read_asc),
-    (r"(?!)", (".byu", ".g"), text_meshes.read_byu),
+    (None, (".asc", ".srf"), text_meshes.read_asc),
+    (None, (".byu", ".g"), text_meshes.read_byu),
 )
 _WRITERS: dict[str, Callable[[Mesh], bytes]] = {
-    "gifti": neuro.gifti_bytes,
-    "freesurfer": neuro.freesurfer_bytes,
+    "gifti": gifti.surface_bytes,
+    "freesurfer": freesurfer.surface_bytes,
     "obj": text_meshes.obj_bytes,
     "off": text_meshes.off_bytes,
     "ply": partial(binary_meshes.trimesh_bytes, kind="ply"),
     "stl": partial(binary_meshes.trimesh_bytes, kind="stl"),
 }
+_CAN_SAY_LPS = ("obj", "ply", "stl")
 _FREESURFER_ENDINGS = {"", ".white", ".pial", ".sphere", ".reg", ".inflated", ".orig", ".smoothwm", ".surf"}
-_READ_ONLY = {".vtk", ".vtp", ".byu", ".mz3", ".dfs", ".m", ".asc"}
+_FREESURFER_VALUES = {".curv", ".sulc", ".thickness", ".area", ".volume"}
 
 
-def _parse(data: bytes, path: Path) -> Mesh:
-    start, suffix = decode(data[:4000]).lstrip(), ending(path)
-    if data[:3] in (neuro.TRIANGLE_MAGIC, neuro.CURV_MAGIC, neuro.QUAD_MAGIC):
-        return neuro.read_freesurfer(data)
-    if binary_meshes.is_binary_stl(data) or start.lower().startswith("solid"):
-        return binary_meshes.read_stl(data)
-    if "<GIFTI" in start:
-        return neuro.read_gifti(data, path)
-    if start.startswith("# vtk") or "<VTKFile" in start:
-        return read_vtk(data)
+def _binary_parser(head: bytes, size: int, path: Path) -> Callable[[bytes], Mesh] | None:
+    if freesurfer.is_curv(head, size):
+        raise FileFormatError("this FreeSurfer file holds per-vertex values, not a surface. Use cb.read_vertex_data.")
+    if head[:3] in (freesurfer.TRIANGLE_MAGIC, freesurfer.CURV_MAGIC, freesurfer.QUAD_MAGIC):
+        return freesurfer.read_surface
+    if head.startswith((b"DFS_LE", b"DFS_BE")):
+        return binary_meshes.read_dfs
+    if head.startswith(b"MZ"):
+        return binary_meshes.read_mz3
+    if head.startswith(b"p") and not head.startswith((b"ply", b"p\0l")) and b"\0" in head[:25]:
+        return binary_meshes.read_binary_mni
+    if is_image(head) or ending(path) in (".nii", ".mgz", ".mgh"):
+        raise FileFormatError(
+            "this is an image, not a surface. Use cb.extract_surface or `conformal-brain surface`; "
+            "or cb.read_vertex_data, if it holds one value for each vertex."
+        )
+    return None
+
+
+def _text_parser(start: str, path: Path) -> Callable[[bytes], Mesh] | None:
+    if start.startswith("<") and "<GIFTI" in start:
+        return partial(gifti.read_surface, path=path)
+    if start.lower().startswith("# vtk datafile") or (start.startswith("<") and "<VTKFile" in start):
+        return read_vtk
     if start.startswith("ply"):
-        return binary_meshes.read_ply(data)
-    if data.startswith((b"DFS_LE", b"DFS_BE")):
-        return binary_meshes.read_dfs(data)
-    if data.startswith(b"MZ"):
-        return binary_meshes.read_mz3(data)
-    if suffix == ".label":
+        return read_ply
+    if start.lower().startswith("solid") and "\0" not in start:
+        return binary_meshes.read_text_stl
+    if ending(path) in (".label", ".annot") or start.startswith("#!ascii label"):
         raise FileFormatError("a FreeSurfer label is no surface. Use cb.read_vertex_data or cb.read_points.")
-    if suffix in (".nii", ".mgz", ".mgh"):
-        raise FileFormatError("this is an image, not a surface. Use cb.extract_surface, or `conformal-brain surface`.")
-    parsers = [parse for mark, _, parse in _TEXT_FORMATS if re.search(mark, start, re.M)]
-    parsers += [parse for _, endings, parse in _TEXT_FORMATS if suffix in endings]
-    if parsers:
-        return parsers[0](decode(data))
-    if suffix == ".stl":
-        return binary_meshes.read_stl(data)
+    uncommented = re.sub(r"#.*", "", start)
+    parsers = [parse for mark, _, parse in _TEXT_FORMATS if mark and re.search(mark, uncommented, re.M)]
+    parsers += [text_meshes.read_asc] if start.startswith("#!ascii version") else []
+    parsers += [parse for _, endings, parse in _TEXT_FORMATS if ending(path) in endings]
+    return (lambda data: parsers[0](decode(data))) if parsers else None
+
+
+def _parser(path: Path) -> Callable[[bytes], Mesh]:
+    """The parser that the file's start asks for. A binary STL may start with anything, so its length goes first."""
+    head, size = read_bytes(path, HEAD_BYTES), checked_size(path)
+    stl_size = binary_meshes.stl_size(head)
+    if 84 < stl_size == size or (
+        84 < stl_size < size and ending(path) == ".stl" and b"facet" not in head.replace(b"\0", b"")
+    ):
+        return binary_meshes.read_binary_stl
+    refuse_foreign(head, path)
+    if parser := _binary_parser(head, size, path) or _text_parser(decode(head).lstrip(), path):
+        return parser
+    if ending(path) == ".stl":
+        return binary_meshes.read_binary_stl
     raise FileFormatError(
         "its content is no surface that we know. Save it as GIFTI, FreeSurfer, OBJ, PLY, STL, OFF, VTK, VTP, BYU, "
         "MZ3, DFS or .m."
@@ -68,29 +99,39 @@ def _parse(data: bytes, path: Path) -> Mesh:
 def read_mesh(path: PathLike, space: str = "ras") -> Mesh:
     """Read a surface of any topology, in the file's vertex order. Polygons become triangles; only STL is welded.
 
-    With `space="ras"` the coordinates are the file's, turned to RAS if it says SPACE=LPS as Slicer's do.
-    "scanner" also adds FreeSurfer's c_ras offset, and "file" changes nothing.
+    With `space="ras"` the coordinates are the file's, turned to RAS millimetres if it says LPS or another unit as
+    Slicer's do. "scanner" also takes them to the world of the image, and "surface" to FreeSurfer's surface RAS.
+    "file" changes nothing. The `metadata` holds what the file, or failing that its name, says of side and kind.
     """
-    require_choice("space", space, ("ras", "scanner", "file"))
+    require_choice("space", space, ("ras", "scanner", "surface", "file"))
     with reading(path) as file:
-        data = read_bytes(file)
-        mesh = _parse(data, file)
-    # Slicer's VTP holds the word as character codes.
-    lps = "SPACE=LPS" in decode(data[:2000]) or re.search(rb'Name="SPACE"[^>]*>\s*76 80 83', data[:2000])
-    if space != "file" and lps:
-        mesh = mesh.moved(mesh.vertices * (-1, -1, 1))
-    if space == "scanner" and (geometry := mesh.metadata.get("volume_geometry")):
-        metadata = {**mesh.metadata, "volume_geometry": {**geometry, "cras": [0.0, 0.0, 0.0]}}
-        mesh = Mesh(mesh.vertices + geometry["cras"], mesh.faces, metadata)
+        parse = _parser(file)
+        mesh = parsed(file, parse)
+    mesh = Mesh(mesh.vertices, mesh.faces, {**described(file), **mesh.metadata}, _excerpt=True)
+    if space != "file":
+        mesh = in_ras(in_millimetres(mesh))
+    if space in ("ras", "file"):
+        return mesh
+    if moved := in_space(mesh, space):
+        return moved
+    own = space_of(mesh.metadata) or ("surface" if parse is freesurfer.read_surface else "scanner")
+    if own != space:
+        message = f"{path} does not say how to reach {space} RAS, so its coordinates are left as they are."
+        warnings.warn(message, ConformalBrainWarning, 2)
     return mesh
 
 
 def mesh_format(path: PathLike) -> str:
     """The format in which a file of this name is written."""
     suffix = ending(path)
-    if suffix == ".gii" or suffix[1:] in _WRITERS:
-        return "gifti" if suffix == ".gii" else suffix[1:]
-    if suffix in _FREESURFER_ENDINGS or (Path(path).name[:3].lower() in ("lh.", "rh.") and suffix not in _READ_ONLY):
+    if suffix == ".gii":
+        if gifti_kind(path) not in (None, "surf"):
+            raise not_written(path, "this name promises other data than a surface. Let it end in .surf.gii.")
+        return "gifti"
+    if suffix[1:] in _WRITERS:
+        return suffix[1:]
+    sided = Path(path).name[:3].lower() in ("lh.", "rh.")
+    if suffix in _FREESURFER_ENDINGS or (sided and not promises_a_format(path) and suffix not in _FREESURFER_VALUES):
         return "freesurfer"
     raise FileFormatError(
         f"{path}: no surface is written with the ending {suffix}. Use .gii, .obj, .ply, .stl, .off, "
@@ -102,17 +143,19 @@ def write_mesh(path: PathLike, mesh: Mesh, format: str | None = None) -> None:
     """Write a surface in one step, so that a failure leaves any earlier file whole.
 
     `format` is "gifti", "freesurfer", "obj", "ply", "stl" or "off"; by default the name decides, and .gz compresses.
-    OBJ and OFF keep every digit; the others store float32.
+    OBJ and OFF keep every digit; the others store float32. The file says which space its coordinates are in and, if
+    it is GIFTI, the side and kind that the mesh's metadata or else the name gives.
     """
     if not isinstance(mesh, Mesh):
         raise FileFormatError("write_mesh takes the path first and then a cb.Mesh.")
     format = format or mesh_format(path)
     require_choice("format", format, _WRITERS)
     if not np.isfinite(mesh.vertices).all():
-        raise FileFormatError(f"{path} was not written: the mesh has NaN vertices. Mend it with cb.repair(mesh).")
-    write_bytes(path, _WRITERS[format](mesh))
+        raise not_written(path, "the mesh has NaN vertices. Mend it with cb.repair(mesh).")
+    mesh = in_millimetres(Mesh(mesh.vertices, mesh.faces, {**described(path), **mesh.metadata}, _excerpt=True))
+    write_bytes(path, _WRITERS[format](mesh if format in _CAN_SAY_LPS else in_ras(mesh)))
 
 
 def write_sphere(path: PathLike, mesh: Mesh, points: np.ndarray, radius: float = 100.0) -> None:
     """Write a spherical map of `mesh` as FreeSurfer and Workbench expect one: about the origin, of radius 100."""
-    write_mesh(path, Mesh(radius * points, mesh.faces, {**mesh.metadata, "geometric_type": "Spherical"}))
+    write_mesh(path, Mesh(radius * points, mesh.faces, as_map(mesh.metadata, "Spherical")))

@@ -1,20 +1,51 @@
 """Finding a cohort's surfaces in a folder."""
 
-import re
 from pathlib import Path
 
 from ..errors import FileFormatError
-from .files import PathLike, ending
+from ..mesh.core import side_of_structure
+from .files import HEAD_BYTES, PathLike, ending, read_bytes, reading
+from .gifti import notes_in
+from .names import KINDS, SURFACE_ENDINGS, gifti_kind, kind_of, side_of
 
-_ENDINGS = {".gii", ".obj", ".ply", ".stl", ".off", ".vtk", ".vtp", ".byu", ".mz3", ".dfs", ".m", ".asc"}
-_NOT_SURFACES = re.compile(r"\.(label|shape|func|time)\.gii", re.I)
-_RIGHT, _LEFT = (re.compile(rf"(?<![a-z])({words})(?![a-z])", re.I) for words in ("rh|right|hemi-R", "lh|left|hemi-L"))
+
+def _head(path: PathLike) -> bytes:
+    """The start of a GIFTI. What is wrong with a file is said when it is read in full."""
+    try:
+        with reading(path) as file:
+            return read_bytes(file, HEAD_BYTES) if ending(file) == ".gii" else b""
+    except FileFormatError:
+        return b""
 
 
-def side_of(path: PathLike, default: str = "left") -> str:
-    """The hemisphere that a file's name tells: by lh, rh, left, right, hemi-L or hemi-R."""
-    name = Path(path).name
-    return "right" if _RIGHT.search(name) else "left" if _LEFT.search(name) else default
+def side_of_file(path: PathLike, default: str = "left") -> str:
+    """The side that a file states, or else that its name tells."""
+    return side_of_structure(notes_in(_head(path)).get("structure")) or side_of(path, default)
+
+
+def _kind(path: Path) -> str | None:
+    notes = notes_in(_head(path))
+    shape, layer = notes.get("geometric_type", "Anatomical"), notes.get("layer")
+    stated = (kind for kind, (_, *own) in KINDS.items() if own == [shape, layer if shape == "Anatomical" else None])
+    return kind_of(path) or next(stated, None)
+
+
+def _is_surface(path: Path, surface: str) -> bool:
+    if path.name.startswith(".") or not path.is_file() or gifti_kind(path) not in (None, "surf"):
+        return False
+    if b"<DataArray" in (head := _head(path)) and b"POINTSET" not in head and b"TRIANGLE" not in head:
+        return False
+    return ending(path) in {*SURFACE_ENDINGS, f".{surface}"}
+
+
+def _of_one_kind(folder: Path, surface: str) -> list[Path]:
+    """The files of the kind asked for; failing that, those of the only anatomical kind that the folder has."""
+    kinds = {path: _kind(path) for path in sorted(folder.iterdir()) if _is_surface(path, surface)}
+    anatomical = {kind for kind in kinds.values() if kind and KINDS[kind][1] == "Anatomical"}
+    wanted = {surface} if surface in kinds.values() else anatomical
+    if len(wanted) > 1:
+        raise FileFormatError(f"{folder} holds no {surface} surface, but {' and '.join(sorted(wanted))}. Choose one.")
+    return [path for path, kind in kinds.items() if kind is None or kind in wanted]
 
 
 def find_surfaces(
@@ -23,7 +54,8 @@ def find_surfaces(
     """The files and the sides of a cohort by name, as `cb.average` takes them.
 
     From a FreeSurfer subjects directory it takes each subject's `surface` of `hemisphere` ("left", "right" or "both").
-    From any other folder it takes every surface file, and `hemisphere` is the side where the name tells none.
+    From any other folder it takes every surface file that is not of another kind than `surface`, and `hemisphere` is
+    the side where a file tells none.
     """
     root = Path(folder).expanduser()
     if not root.is_dir():
@@ -33,11 +65,10 @@ def find_surfaces(
         f"{path.parts[-3]}_{path.name[:2]}": path
         for path in sorted(root.glob(f"*/surf/{pattern}h.{surface}"))
         if not path.parts[-3].startswith("fsaverage")
-    } or {
-        path.name: path
-        for path in sorted(root.iterdir())
-        if ending(path) in {*_ENDINGS, f".{surface}"} and not _NOT_SURFACES.search(path.name) and path.name[0] != "."
-    }
+    } or {path.name: path for path in _of_one_kind(root, surface)}
     if not files:
-        raise FileFormatError(f"{folder} holds neither surface files nor SUBJECT/surf/?h.{surface}. Check the path.")
-    return files, {name: side_of(path, "right" if hemisphere == "right" else "left") for name, path in files.items()}
+        raise FileFormatError(
+            f"{folder} holds neither {surface} surfaces nor SUBJECT/surf/?h.{surface}. Check the path."
+        )
+    default = "right" if hemisphere == "right" else "left"
+    return files, {name: side_of_file(path, default) for name, path in files.items()}

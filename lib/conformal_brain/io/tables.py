@@ -9,20 +9,42 @@ from dataclasses import dataclass
 from ..errors import FileFormatError
 
 _NUMBER = re.compile(r"[+-]?((\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?|nan|inf)", re.I)
+_MISSING = re.compile(r"|na|n/a|<na>|null|none|#n/a|#nv|#(div/0|num|value|ref)!", re.I)
+_FORMULA_STARTS = tuple("=+-@\t\r'")
 
 
 def is_number(cell: str) -> bool:
     return bool(_NUMBER.fullmatch(cell))
 
 
+def is_missing(cell: str) -> bool:
+    """Whether the cell is one of the ways in which R, pandas and spreadsheets write that there is no value."""
+    return bool(_MISSING.fullmatch(cell))
+
+
 @dataclass(frozen=True)
 class Row:
     line: int
     cells: list[str]
+    quoted: bool = False
+    """Whether the line starts with a quotation mark."""
+
+    @property
+    def commented(self) -> bool:
+        return self.cell(0).startswith("#") and not is_missing(self.cell(0))
+
+    @property
+    def words(self) -> list[str]:
+        """The cells of a header, without the # that may open it."""
+        if not self.commented:
+            return self.cells
+        return [self.cells[0].lstrip("# "), *self.cells[1:]]
+
+    def cell(self, column: int) -> str:
+        return self.cells[column] if column < len(self.cells) else ""
 
     def number(self, column: int) -> float:
-        cell = self.cells[column] if column < len(self.cells) else ""
-        if not is_number(cell):
+        if not is_number(cell := self.cell(column)):
             raise FileFormatError(
                 f"line {self.line}, column {column + 1} holds {cell!r} where a number belongs. "
                 "Write it plainly, as in -12.5, or remove the line."
@@ -30,24 +52,81 @@ class Row:
         return float(cell.replace(",", "."))
 
 
-def read_rows(text: str, numbers: int) -> list[Row]:
-    """The rows that are not empty, split by whichever separator gives most of them at least so many numbers."""
-    text = re.sub(r'\A"?sep=.*', "", text)
-    candidates = []
+@dataclass(frozen=True)
+class Table:
+    rows: list[Row]
+    """Every line, also the empty ones and the comments."""
+    separator: str
+
+    def data(self, columns: Sequence[int], after: int = 0) -> list[Row]:
+        """The rows below line `after` that are neither empty nor comments; `columns` are those that hold numbers."""
+        kept = []
+        for row in self.rows:
+            if row.line <= after or not any(row.cells):
+                continue
+            if row.commented:
+                if not all(is_number(row.words[k]) if k < len(row.cells) else False for k in columns):
+                    continue
+                if 0 in columns or not (row.quoted or row.cells[0][1:2].isdigit()):
+                    raise FileFormatError(
+                        f"line {row.line} starts with # and holds coordinates, so it could be a comment or a landmark. "
+                        "Delete the line, or put its name in quotation marks."
+                    )
+            kept.append(row)
+        return kept
+
+
+def _plain(cell: str) -> str:
+    """A cell without the apostrophe by which a spreadsheet, or `as_text`, keeps it from being run."""
+    cell = cell.strip()
+    return cell[1:] if cell.startswith("'") and (cell[1:].startswith(_FORMULA_STARTS) or is_number(cell[1:])) else cell
+
+
+def split(text: str, separator: str) -> Table:
+    text = re.sub(r'\A"?sep=.*', "#", text)
+    text = re.sub(r"(?m)^ *#.*", lambda line: line[0].replace('"', "") if line[0].count('"') % 2 else line[0], text)
+    if separator == " ":
+        text = re.sub(r"(?m)^ *(#*) *| +$", r"\1", text.replace("\t", " "))
+    lines, rows, line = text.split("\n"), [], 1
+    reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
+    try:
+        for cells in reader:
+            if sum(cell.count("\n") for cell in cells) and '"' not in lines[reader.line_num - 1]:
+                raise FileFormatError(f"line {line} opens a quotation mark that is never closed. Remove it.")
+            rows.append(Row(line, [_plain(cell) for cell in cells], lines[line - 1].lstrip().startswith('"')))
+            line = reader.line_num + 1
+    except csv.Error as error:
+        raise FileFormatError(f"from line {line} on it is no table of text. Save it as CSV.") from error
+    return Table(rows, separator)
+
+
+def read_table(text: str, numbers: int) -> Table:
+    """The table, split by whichever separator gives most rows at least so many numbers."""
+    tables, refusals = [], {}
     for separator in "\t;|, ":
-        source = text.replace("\t", " ") if separator == " " else text
-        reader = csv.reader(io.StringIO(source), delimiter=separator, skipinitialspace=True)
-        rows = [Row(reader.line_num, [cell.strip().lstrip("'") for cell in cells]) for cells in reader]
-        candidates.append([row for row in rows if any(row.cells) and not row.cells[0].startswith("#")])
-    return max(candidates, key=lambda rows: sum(sum(map(is_number, row.cells)) >= numbers for row in rows))
+        try:
+            tables.append(split(text, separator))
+        except FileFormatError as error:
+            refusals[separator] = error
+
+    def score(table: Table) -> int:
+        return sum(sum(map(is_number, row.cells)) >= numbers for row in table.rows)
+
+    if refusals and not any(map(score, tables)):
+        raise next(iter(refusals.values()))
+    return max(tables, key=score)
 
 
 def as_text(cell: object) -> object:
     """A cell that a spreadsheet will not run: text that starts as a formula does gets an apostrophe."""
-    return f"'{cell}" if isinstance(cell, str) and cell.startswith(tuple("=+-@\t\r")) and not is_number(cell) else cell
+    return f"'{cell}" if isinstance(cell, str) and cell.startswith(_FORMULA_STARTS) and not is_number(cell) else cell
 
 
-def csv_bytes(rows: Iterable[Sequence[object]]) -> bytes:
+def csv_bytes(rows: Iterable[Sequence[object]], separator: str = ",") -> bytes:
+    """A row that starts with # is quoted, so that it is no comment."""
     buffer = io.StringIO()
-    csv.writer(buffer, lineterminator="\n").writerows([as_text(cell) for cell in row] for row in rows)
+    plain = csv.writer(buffer, delimiter=separator, lineterminator="\n")
+    quoting = csv.writer(buffer, delimiter=separator, lineterminator="\n", quoting=csv.QUOTE_NONNUMERIC)
+    for row in rows:
+        (quoting if len(row) and str(row[0]).startswith("#") else plain).writerow([as_text(cell) for cell in row])
     return buffer.getvalue().encode()

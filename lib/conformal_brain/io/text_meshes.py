@@ -13,12 +13,15 @@ from .._base import Array
 from ..errors import FileFormatError
 from ..mesh.core import Mesh
 from .files import numbers, require_counts, rows_of
+from .slicer import model_comment, model_notes
 
 
-def triangulated(polygons: Sequence[Sequence[int] | Array]) -> Array:
+def triangulated(polygons: Sequence[Sequence[int] | Array] | Array) -> Array:
     """(m, 3) each polygon as a fan from its first corner."""
     if not len(polygons):
         raise FileFormatError("it holds no faces. Export a surface, not a point cloud.")
+    if isinstance(polygons, np.ndarray) and polygons.shape[1:] == (3,):
+        return polygons
     if min(map(len, polygons)) < 3:
         raise FileFormatError("a face has fewer than three corners: the file is damaged or truncated. Export it again.")
     return np.array([(p[0], p[k], p[k + 1]) for p in polygons for k in range(1, len(p) - 1)])
@@ -26,17 +29,20 @@ def triangulated(polygons: Sequence[Sequence[int] | Array]) -> Array:
 
 def read_obj(text: str) -> Mesh:
     vertices, polygons = [], []
-    for row in rows_of(text.replace("\\\n", " ")):
+    for row in rows_of(re.sub(r"#.*", "", text).replace("\\\n", " ")):
         if row[0] == "v":
             vertices.append(row[1:4])
         elif row[0] == "f":
             ids = (int(word.partition("/")[0]) for word in row[1:])
             polygons.append([i - 1 if i >= 0 else len(vertices) + i for i in ids])
-    return Mesh(numbers(vertices), triangulated(polygons))
+    return Mesh(numbers(vertices), triangulated(polygons), model_notes("\n".join(re.findall(r"#.*", text))))
 
 
 def read_off(text: str) -> Mesh:
-    rows = rows_of(text[text.index("OFF") + 3 :])
+    keyword, _, body = re.sub(r"#.*", "", text).partition("OFF")
+    if body.lstrip().startswith("BINARY"):
+        raise FileFormatError("this is a binary OFF. Save it as text, or as PLY.")
+    rows = rows_of(body or keyword)  # the keyword is optional
     n, m = int(rows[0][0]), int(rows[0][1])
     require_counts(n, m, 1 + n + m, len(rows))
     polygons = [[int(row[k + 1]) for k in range(int(row[0]))] for row in rows[1 + n : 1 + n + m]]
@@ -93,7 +99,8 @@ def _lines(pattern: str, table: Array) -> bytes:
 
 
 def obj_bytes(mesh: Mesh) -> bytes:
-    return b"# SPACE=RAS\n" + _lines("v %.17g %.17g %.17g", mesh.vertices) + _lines("f %d %d %d", mesh.faces + 1)
+    header = b"# " + model_comment(mesh) + b"\n"
+    return header + _lines("v %.17g %.17g %.17g", mesh.vertices) + _lines("f %d %d %d", mesh.faces + 1)
 
 
 def off_bytes(mesh: Mesh) -> bytes:

@@ -1,58 +1,187 @@
-"""Values and labels with one row for each vertex."""
+"""Reading and writing values and labels, with one row for each vertex, in whichever format a file has."""
+
+import io
+import re
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._base import Array
 from ..errors import FileFormatError
-from . import neuro
+from ..mesh.core import Mesh, side_of_structure
+from . import freesurfer, gifti
 from .binary_meshes import mz3_values
-from .files import PathLike, decode, ending, read_bytes, reading, write_bytes
-from .tables import csv_bytes, is_number, read_rows
+from .files import (
+    HEAD_BYTES,
+    PathLike,
+    checked_size,
+    decode,
+    ending,
+    parsed,
+    read_bytes,
+    reading,
+    text_bytes,
+    write_bytes,
+)
+from .foreign import refuse_foreign
+from .names import gifti_kind, not_written, promises_a_format, structure_of
+from .overlay import Label, Overlay, is_whole, squeezed, typed
+from .vertex_tables import read_vertex_table, vertex_table_bytes
+from .volumes import is_image, read_thin_image, thin_image_bytes
+
+_SURFACE_NAMES = (".white", ".pial", ".sphere", ".reg", ".inflated", ".orig", ".smoothwm")
 
 
-def _column(text: str) -> Array:
-    rows = read_rows(text, 1)
-    first = next((k for k, row in enumerate(rows) if any(map(is_number, row.cells))), None)
-    if first is None:
-        raise FileFormatError("it holds no numbers. Give GIFTI, curv, annot, label, MZ3, or one number a line.")
-    for row in rows[first:]:
-        if any(row.cells[1:]):
-            raise FileFormatError(f"line {row.line} has several cells. Keep one column, with one line for each vertex.")
-    values = np.array([row.number(0) for row in rows[first:]])
-    return values.astype(np.int64) if all(row.cells[0].lstrip("+-").isdigit() for row in rows[first:]) else values
+def _is_label_file(head: bytes, file: Path) -> bool:
+    return ending(file) == ".label" or decode(head).lstrip().startswith("#!ascii label")
+
+
+def _mz3(data: bytes) -> Overlay:
+    values, colours = mz3_values(data)
+    labels: dict[int, Label] = {}
+    if colours is not None and is_whole(values):  # an atlas
+        keys, first = np.unique(np.nan_to_num(values[:, 0]).astype(int), return_index=True)
+        labels = {key: (str(key), tuple(colour)) for key, colour in zip(keys.tolist(), colours[first].tolist())}
+    return Overlay(squeezed(typed(values)), labels=labels)
+
+
+def _npy(data: bytes) -> Overlay:
+    stream = io.BytesIO(data)
+    version = np.lib.format.read_magic(stream)
+    shape, fortran, kind = (
+        np.lib.format.read_array_header_1_0 if version == (1, 0) else np.lib.format.read_array_header_2_0
+    )(stream)
+    if len(shape) not in (1, 2) or kind.kind not in "biuf":
+        raise FileFormatError(f"it holds {kind} of shape {shape}. Save numbers, with one row for each vertex.")
+    values = np.frombuffer(data, kind, offset=stream.tell()).reshape(shape, order="F" if fortran else "C")
+    return Overlay(squeezed(typed(values)))
+
+
+def _parse(file: Path, count: int | None) -> tuple[Overlay, Array | None]:
+    """The overlay, and the vertices that its rows belong to if it lists only some."""
+    head, size = read_bytes(file, HEAD_BYTES), checked_size(file)
+    refuse_foreign(head, file)
+    start = decode(head).lstrip()
+    if start.startswith("<") and "<GIFTI" in start:
+        return parsed(file, partial(gifti.read_overlay, path=file))
+    if is_image(head) and ending(file) != ".annot":
+        return read_thin_image(file), None
+    if freesurfer.is_curv(head, size):
+        return Overlay(parsed(file, freesurfer.read_curv)), None
+    if head[:3] in (freesurfer.TRIANGLE_MAGIC, freesurfer.QUAD_MAGIC, freesurfer.CURV_MAGIC):
+        raise FileFormatError("this FreeSurfer file is a surface. Use cb.read_mesh.")
+    if head.startswith((b"MZ", b"\x93NUMPY")) and b"\0" in head[:16]:
+        return parsed(file, _mz3 if head.startswith(b"MZ") else _npy), None
+    if ending(file) == ".annot" or head[4:8] == bytes(4):
+        return parsed(file, freesurfer.read_annot), None
+    text = decode(text_bytes(file))
+    if not _is_label_file(head, file):
+        return read_vertex_table(text, count), None
+    ids, name = freesurfer.read_label(text)[0], re.sub(r"^[lr]h\.|\.label(\.gz)?$", "", file.name)
+    return Overlay(np.ones(len(ids), np.int64), (name,), {1: (name, (1.0, 1.0, 0.0, 1.0))}), ids
+
+
+def _spread(overlay: Overlay, ids: Array, mesh: Mesh | None) -> Overlay:
+    """Rows for some vertices as rows for all. The others get the label 0, or are missing."""
+    if mesh is None and not np.array_equal(np.sort(ids), np.arange(len(ids))):
+        raise FileFormatError("it lists some vertices only. Read it with cb.io.read_overlay(path, mesh).")
+    n = len(ids) if mesh is None else len(mesh.vertices)
+    if len(ids) and not 0 <= ids.min() <= ids.max() < n:
+        raise FileFormatError(
+            f"it names vertices {ids.min():,} to {ids.max():,}, but the surface has {n:,}. Give a file of that surface."
+        )
+    values = np.full((n, *overlay.values.shape[1:]), 0 if overlay.is_labels else np.nan)
+    values[ids] = overlay.values
+    return replace(overlay, values=values)
+
+
+def _require_fit(overlay: Overlay, mesh: Mesh) -> None:
+    sides = side_of_structure(overlay.structure), side_of_structure(mesh.metadata.get("structure"))
+    if all(sides) and sides[0] != sides[1]:
+        raise FileFormatError(
+            f"it is of a {sides[0]} side, but the surface is a {sides[1]} one. Give that side's file."
+        )
+    if len(overlay.values) != len(mesh.vertices):
+        raise FileFormatError(
+            f"it has {len(overlay.values):,} values, but the surface has {len(mesh.vertices):,} vertices. "
+            "Give one value for each vertex, from the same subject and hemisphere."
+        )
+
+
+def read_overlay(path: PathLike, mesh: Mesh | None = None) -> Overlay:
+    """Values or labels as `cb.read_vertex_data` gives them, with the names, colours and side that the file states.
+
+    With `mesh`, a file of another size or side is refused, and one that lists some vertices only is filled out.
+    """
+    with reading(path) as file:
+        overlay, ids = _parse(file, None if mesh is None else len(mesh.vertices))
+        overlay = replace(overlay, structure=overlay.structure or structure_of(file))
+        if ids is not None:
+            overlay = _spread(overlay, ids, mesh)
+        if mesh is not None:
+            _require_fit(overlay, mesh)
+    return overlay
 
 
 def read_vertex_data(path: PathLike) -> Array:
-    """(n,) values as floats or labels as integers; (n, k) for a GIFTI with several maps; ids for a .label.
+    """(n,) values as floats or labels as integers; (n, k) for several maps; ids for a .label. NaN is missing.
 
-    It reads GIFTI, FreeSurfer's curv, annot and label, MZ3, and text with one number a line.
+    It reads GIFTI; FreeSurfer's curv, annot, label and MGH; NIfTI, MZ3, .npy, and tables with a line for each vertex.
+    Whole numbers are labels, unless the format says that they are measurements.
     """
     with reading(path) as file:
-        data = read_bytes(file)
-        start = decode(data[:4000]).lstrip()
-        if "<GIFTI" in start:
-            values = neuro.gifti_values(data, file)
-            return values.astype(float if values.dtype.kind == "f" else np.int64)
-        if neuro.is_curv(data):
-            return neuro.read_curv(data)
-        if data[:3] in (neuro.TRIANGLE_MAGIC, neuro.QUAD_MAGIC):
-            raise FileFormatError("this FreeSurfer file is a surface. Use cb.read_mesh.")
-        if ending(file) == ".annot" or data[4:8] == bytes(4):
-            return neuro.read_annot(data)
-        if ending(file) == ".label" or start.startswith("#!ascii label"):
-            return neuro.read_label(decode(data))[0]
-        return mz3_values(data) if data.startswith(b"MZ") else _column(decode(data))
+        if _is_label_file(read_bytes(file, HEAD_BYTES), file):
+            return freesurfer.read_label(decode(text_bytes(file)))[0]
+    return read_overlay(path).values
 
 
-def write_vertex_data(path: PathLike, values: ArrayLike) -> None:
-    """Write (n,) values or labels as GIFTI (.gii), as text (.csv, .txt), or under any other name as FreeSurfer curv."""
-    array, suffix = np.asarray(values), ending(path)
-    if array.ndim != 1 or array.dtype.kind not in "biuf" or suffix in (".annot", ".label", ".mz3"):
-        raise FileFormatError(
-            f"{path} was not written. Give one number for each vertex, and a .gii, .csv or curv name."
-        )
-    if suffix in (".csv", ".txt"):
-        write_bytes(path, csv_bytes((array + 0)[:, None].tolist()))
-    else:
-        write_bytes(path, neuro.gifti_value_bytes(array) if suffix == ".gii" else neuro.curv_bytes(array))
+def overlay_format(path: PathLike) -> str:
+    """The format in which values of this name are written: its ending, or "curv" if it promises none."""
+    suffix = ending(path)
+    cifti = re.search(r"\.[dp](scalar|label|tseries|conn)\.nii", Path(path).name.lower())
+    if suffix == ".gii" and gifti_kind(path) not in (None, "label", "shape", "func", "time"):
+        raise not_written(path, "this name promises other data. Let it end in .shape.gii, .func.gii or .label.gii.")
+    if suffix in (".gii", ".annot", ".mgh", ".mgz", ".nii", ".csv", ".tsv", ".txt", ".npy") and not cifti:
+        return suffix
+    if promises_a_format(path) or (suffix in _SURFACE_NAMES and Path(path).name.count(".") == 1):
+        raise not_written(path, "values are written as .gii, .annot, .mgh, .mgz, .nii, .csv, .tsv, .npy or as curv.")
+    return "curv"
+
+
+def _overlay_bytes(overlay: Overlay, path: PathLike) -> bytes:
+    format = overlay_format(path)
+    if format == ".annot" or gifti_kind(path) == "label":
+        overlay = replace(overlay, values=overlay.values if overlay.is_labels else typed(overlay.values))
+        if not overlay.is_labels:
+            raise not_written(path, "this name promises labels, which are whole numbers. Let it end in .shape.gii.")
+    if format in (".annot", "curv") and len(overlay.columns) > 1:
+        raise not_written(path, "this format holds one map only. Let the name end in .gii or .mgh.")
+    if format == ".gii":
+        return gifti.overlay_bytes(overlay, gifti_kind(path))
+    if format in (".csv", ".tsv", ".txt"):
+        return vertex_table_bytes(overlay, "," if format == ".csv" else "\t")
+    if format == ".npy":
+        buffer = io.BytesIO()
+        np.save(buffer, overlay.values)
+        return buffer.getvalue()
+    if format == ".annot":
+        return freesurfer.annot_bytes(overlay)
+    return freesurfer.curv_bytes(overlay.values) if format == "curv" else thin_image_bytes(overlay, format)
+
+
+def write_vertex_data(path: PathLike, values: ArrayLike | Overlay) -> None:
+    """Write (n,) or (n, k) values or labels, or a `cb.io.Overlay`, in the format that the name promises.
+
+    That is .gii, .annot, .mgh, .mgz, .nii, .csv, .tsv, .txt or .npy; a name such as lh.depth gets FreeSurfer's curv.
+    """
+    overlay = values if isinstance(values, Overlay) else Overlay(np.asarray(values))
+    array = np.asarray(overlay.values)
+    if array.ndim not in (1, 2) or array.dtype.kind not in "biuf" or not array.size:
+        raise not_written(path, "give numbers, with one row for each vertex.")
+    overlay = replace(overlay, values=squeezed(array), structure=overlay.structure or structure_of(path))
+    if overlay.is_labels and not is_whole(array + 0):
+        raise not_written(path, "its labels do not fit into 32 bits. Number them from 0.")
+    write_bytes(path, _overlay_bytes(overlay, path))

@@ -1,29 +1,51 @@
-"""NIfTI and MGZ images."""
+"""NIfTI and MGH files: images, and overlays, which FreeSurfer stores as images one voxel thick."""
 
+import gzip
 import io
+import math
+import warnings
+from pathlib import Path
 from typing import Any
 
 import nibabel as nib
 import numpy as np
 from nibabel.freesurfer.mghformat import MGHImage, header_dtype
 
-from ..errors import FileFormatError
+from .._base import Array
+from ..errors import ConformalBrainWarning, FileFormatError
 from ..volume.image import Volume, checked_shape
-from .files import read_bytes, reading
+from .files import HEAD_BYTES, checked_size, content_size, read_bytes, reading, require_counts
+from .foreign import refuse_foreign
+from .overlay import Overlay, squeezed, typed
 
 _MGH_ITEM_SIZES = {0: 1, 1: 4, 3: 4, 4: 2, 10: 2}
+_MGH_FOOTER_BYTES = 1024
+_NIFTI1_LONGEST = 2**15 - 1
+_NIFTI_LABELS = 1002  # the intent code
 
 
-def _layout(start: bytes) -> tuple[Any, tuple[int, ...], int, int]:
-    """The image's class, its shape, the bytes of a voxel, and where the voxels start."""
-    for kind, magic in ((nib.Nifti1Image, start[344:347]), (nib.Nifti2Image, start[4:7])):
+def is_image(head: bytes) -> bool:
+    return head[344:348] == b"n+1\0" or head[4:8] == b"n+2\0" or (head[:4] == b"\0\0\0\1" and len(head) > 284)
+
+
+def _layout(head: bytes) -> tuple[Any, tuple[int, ...], int]:
+    """The image's class, its shape, and the byte at which its voxels end."""
+    for kind, magic in ((nib.Nifti1Image, head[344:347]), (nib.Nifti2Image, head[4:7])):
         if magic == kind.header_class.single_magic:
-            header = kind.header_class(start[: kind.header_class.sizeof_hdr], check=False)
-            return kind, header.get_data_shape(), header.get_data_dtype().itemsize, header.get_data_offset()
-    if start[:4] == b"\0\0\0\1":
-        fields = np.frombuffer(start, header_dtype, 1)[0]
-        return MGHImage, tuple(fields["dims"].tolist()), _MGH_ITEM_SIZES[int(fields["type"])], 284
+            header = kind.header_class(head[: kind.header_class.sizeof_hdr], check=False)
+            shape = tuple(map(int, header.get_data_shape()))
+            return kind, shape, max(header.get_data_offset(), 0) + header.get_data_dtype().itemsize * math.prod(shape)
+    if head[:4] == b"\0\0\0\1":
+        fields = np.frombuffer(head, header_dtype, 1)[0]
+        shape = tuple(fields["dims"].tolist())
+        return MGHImage, shape, 284 + _MGH_ITEM_SIZES[int(fields["type"])] * math.prod(shape)
     raise FileFormatError("it is no single-file NIfTI or MGZ image. Convert it to .nii.gz.")
+
+
+def _load(file: Path, kind: Any, shape: tuple[int, ...], end: int) -> Any:
+    if content_size(file, end) < end:
+        raise FileFormatError(f"it is truncated: too short for an image of shape {shape}. Copy it again.")
+    return kind.from_stream(io.BytesIO(read_bytes(file, end + _MGH_FOOTER_BYTES)))
 
 
 def read_volume(source: Any) -> Volume:
@@ -36,9 +58,39 @@ def read_volume(source: Any) -> Volume:
         scale = {"meter": 1e3, "micron": 1e-3}.get(units, 1.0)
         return Volume(np.asanyarray(source.dataobj), np.diag([scale] * 3 + [1]) @ source.affine)
     with reading(source) as file:
-        kind, shape, item, offset = _layout(read_bytes(file, first=600))
-        needed = max(offset, 0) + item * int(np.prod(checked_shape(shape), dtype=np.int64))
-        data = read_bytes(file, first=needed + 1024)
-        if len(data) < needed:
-            raise FileFormatError(f"it is truncated: too short for an image of shape {shape}. Copy it again.")
-        return read_volume(kind.from_stream(io.BytesIO(data)))
+        head = read_bytes(file, HEAD_BYTES)
+        refuse_foreign(head, file)
+        kind, shape, end = _layout(head)
+        checked_shape(shape)
+        image = _load(file, kind, shape, end)
+        volume = read_volume(image)
+    if kind is not MGHImage and not (image.header["sform_code"] or image.header["qform_code"]):
+        message = f"{source} does not say how it lies, so left and right may be swapped. Convert the scan again."
+        warnings.warn(message, ConformalBrainWarning, 2)
+    return volume
+
+
+def read_thin_image(file: Path) -> Overlay:
+    """An overlay of shape (n, 1, 1, k), or (a, 1, b, k) as FreeSurfer folds a long one."""
+    kind, shape, end = _layout(read_bytes(file, HEAD_BYTES))
+    space = (*shape, 1, 1)[:3]
+    if space[1] > 1 and sorted(space)[1] > 1:
+        raise FileFormatError(
+            f"this is an image of shape {shape}, not one value for each vertex. Sample it on the surface with "
+            "nilearn's vol_to_surf or `wb_command -volume-to-surface-mapping`."
+        )
+    require_counts(math.prod(space), 0, end, checked_size(file))
+    image = _load(file, kind, shape, end)
+    values: Array = np.asarray(image.dataobj, float).reshape(math.prod(space), -1, order="F")
+    step = abs(float(getattr(image.dataobj, "slope", 1)))
+    says_labels = kind is not MGHImage and image.header["intent_code"] == _NIFTI_LABELS
+    if says_labels or (step < 0.1 and (np.abs(values - np.round(values)) <= step).all() and np.abs(values).max() > 0.5):
+        values = np.round(values)  # scaling to another type has left each label up to a step from its whole number
+    return Overlay(squeezed(typed(values)))
+
+
+def thin_image_bytes(overlay: Overlay, suffix: str) -> bytes:
+    values = overlay.values.astype("i4" if overlay.is_labels else "f4")
+    kind: Any = MGHImage if suffix != ".nii" else nib.Nifti1Image if len(values) <= _NIFTI1_LONGEST else nib.Nifti2Image
+    data = kind(values.reshape(len(values), 1, 1, *values.shape[1:]), np.eye(4)).to_bytes()
+    return gzip.compress(data, mtime=0) if suffix == ".mgz" else data

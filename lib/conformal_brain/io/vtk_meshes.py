@@ -8,8 +8,12 @@ import numpy as np
 
 from ..errors import FileFormatError
 from ..mesh.core import Mesh
-from .files import decode, require_counts
+from .files import HEAD_BYTES, decode, require_counts
+from .slicer import model_notes
 from .text_meshes import triangulated
+
+_MAX_DEFLATION = 1000
+"""About the most by which zlib can shrink a VTP's arrays."""
 
 
 def read_vtk(data: bytes) -> Mesh:
@@ -21,17 +25,18 @@ def read_vtk(data: bytes) -> Mesh:
     except ImportError as error:
         raise FileFormatError("reading VTK files needs the vtk package: pip install vtk") from error
 
-    start = decode(data[:1000]).lstrip()
-    legacy = start.startswith("# vtk")
-    if "polydata" not in start.lower():
+    start = decode(data[:HEAD_BYTES]).lstrip()
+    legacy = start.lower().startswith("# vtk")
+    title, _, header = start.partition("\n")[2].partition("\n") if legacy else ("", "", start)
+    if "polydata" not in header.lower():
         raise FileFormatError("this VTK file holds no POLYDATA. Extract its surface and save that.")
-    if (legacy and not re.search(r"^BINARY", start, re.M | re.I)) or (not legacy and b'encoding="raw"' not in data):
+    if (legacy and not header.lstrip().upper().startswith("BINARY")) or (not legacy and b'encoding="raw"' not in data):
         data = re.sub(r"^<\?xml.*?\?>", "", decode(data).lstrip()).encode()
     # vtk allocates whatever a header asks for, so that is checked first.
     sizes = rb"^(?:POINTS|POLYGONS|TRIANGLE_STRIPS)\s+(\d+)" if legacy else rb'NumberOf(?:Points|Polys|Strips)="(\d+)"'
     n, m = (*map(int, re.findall(sizes, data, re.M)), 0, 0)[:2]
     corners = sum(map(int, re.findall(rb"^(?:POLYGONS|TRIANGLE_STRIPS)\s+\d+\s+(\d+)", data, re.M)))
-    require_counts(n, m, 3 * n + max(m, corners), len(data) * (1 if legacy else 1000))
+    require_counts(n, m, (3 * n + max(m, corners)) // (1 if legacy else _MAX_DEFLATION), len(data))
 
     complaints, before = vtkStringOutputWindow(), vtkOutputWindow.GetInstance()
     vtkLogger.SetStderrVerbosity(vtkLogger.VERBOSITY_OFF)
@@ -45,6 +50,8 @@ def read_vtk(data: bytes) -> Mesh:
     finally:
         vtkOutputWindow.SetInstance(before)
     surface = reader.GetOutput()
+    if "allocate" in complaints.GetOutput():
+        raise MemoryError
     if complaints.GetOutput() or surface.GetPoints() is None:
         raise FileFormatError("it is damaged or truncated: vtk cannot read all of it. Export or copy it again.")
 
@@ -53,4 +60,6 @@ def read_vtk(data: bytes) -> Mesh:
         for cells in (surface.GetPolys(), surface.GetStrips())
     )
     polygons += [strip[k : k + 3][:: (1, -1)[k % 2]] for strip in strips for k in range(len(strip) - 2)]
-    return Mesh(vtk_to_numpy(surface.GetPoints().GetData()), triangulated(polygons))
+    space = surface.GetFieldData().GetAbstractArray("SPACE")
+    remark = f"SPACE={space.GetValue(0)}" if space and space.GetNumberOfValues() else title
+    return Mesh(vtk_to_numpy(surface.GetPoints().GetData()), triangulated(polygons), model_notes(remark))

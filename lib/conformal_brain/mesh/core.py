@@ -41,12 +41,19 @@ def embedded(points: Array) -> Array:
     return np.c_[points, np.zeros(len(points))] if points.shape[1] == 2 else points
 
 
+def side_of_structure(structure: str | None) -> str | None:
+    """The side in a GIFTI's name for a structure, such as CortexLeft."""
+    name = (structure or "").lower()
+    return None if "left" in name and "right" in name else next(filter(name.endswith, ("left", "right")), None)
+
+
 @dataclass(frozen=True, eq=False, init=False, repr=False)
 class Mesh:
     """A triangle mesh of any topology. It never changes: its arrays are read-only copies.
 
     `vertices` is (n, 3) float64, in mm for brains; `faces` is (m, 3) int64, counter-clockwise from outside.
-    `metadata` holds what a file said beside the geometry, such as FreeSurfer's volume geometry.
+    `metadata` holds what a file said about itself: its `space`, `volume_geometry`, `structure`, `layer` and
+    `geometric_type`.
     """
 
     vertices: Array
@@ -97,7 +104,11 @@ class Mesh:
 
     def mirrored(self) -> Mesh:
         """The mirror image in the plane x = 0: a right hemisphere becomes a left one."""
-        return Mesh(self.vertices * (-1, 1, 1), self.faces[:, ::-1])
+        kept = {key: self.metadata[key] for key in ("geometric_type", "layer") if key in self.metadata}
+        if side := side_of_structure(self.metadata.get("structure")):
+            other = "Left" if side == "right" else "Right"
+            kept["structure"] = self.metadata["structure"][: -len(side)] + other
+        return Mesh(self.vertices * (-1, 1, 1), self.faces[:, ::-1], kept)
 
     def submesh(self, faces: Array) -> tuple[Mesh, Array]:
         """The chosen faces (a mask or ids) as a mesh, and the old id of each of its vertices."""

@@ -49,11 +49,20 @@ class SurfacePoints:
         return float(arc_lengths(self.points)[-1])
 
     def sample(self, values: ArrayLike) -> Array:
-        """Per-vertex values (n, ...) at the points: linearly for floats, from the nearest corner for labels."""
+        """Per-vertex values (n, ...) at the points: linearly for floats, from the nearest corner for labels.
+
+        NaN marks a missing value. A point is missing if its nearest corner is, and otherwise ignores such corners.
+        """
         array = vertex_values(self.mesh, values)
         if array.dtype.kind not in "fc":
             return array[self.nearest_vertices]
-        return np.einsum("kc,kc...->k...", self.weights, array[self.mesh.faces[self.faces]])
+        corners = array[self.mesh.faces[self.faces]]
+        known = np.isfinite(corners)
+        if known.all():
+            return np.einsum("kc,kc...->k...", self.weights, corners)
+        total, weight = (np.einsum("kc,kc...->k...", self.weights, x) for x in (np.where(known, corners, 0), known))
+        nearest = array[self.nearest_vertices].astype(total.dtype)
+        return np.divide(total, weight, out=nearest, where=np.isfinite(nearest))
 
     def matrix(self) -> sparse.csr_array:
         """The (k, n) matrix that interpolates; its transpose spreads values from the points to the vertices."""

@@ -15,6 +15,7 @@ from ..errors import ConformalBrainError, ConformalBrainWarning, require_choice,
 from ..mesh.core import Mesh
 from ..mesh.points import SurfacePoints
 from ..mesh.remesh import icosphere
+from ..mesh.spaces import PLACEMENT, without
 from ..sphere.mapping import SphericalMap
 from ..sphere.moebius import best_rotation
 from ..sphere.warp import Warp, icosphere_locator
@@ -158,7 +159,7 @@ def average_cohort(
     shapes = _aligned(
         [mapping.locate(base.points).points for mapping in maps.values()], base.mesh.vertices, base.mesh.vertex_areas
     )
-    mesh = Mesh(shapes.mean(0), base.mesh.faces)
+    mesh = Mesh(shapes.mean(0), base.mesh.faces, without(base.mesh.metadata, *PLACEMENT))
     on_average = SphericalMap(mesh, base.points, base.energies)
     sulci = {name: on_average.locate(curve) for name, curve in _mean_landmarks(fits, outlines).items()}
     return Average(mesh, np.sqrt((norm(shapes - mesh.vertices) ** 2).mean(0)), base.points, maps, sulci, failed)

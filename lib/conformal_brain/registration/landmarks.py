@@ -13,6 +13,7 @@ from .._base import Array, norm, unit
 from ..errors import ConformalBrainError, ConformalBrainWarning
 from ..mesh.core import Mesh, vertex_ids
 from ..mesh.points import Locator, SurfacePoints, unit_speed
+from ..mesh.spaces import LPS, space_of, transform, transformed
 from ..sphere.mapping import SphericalMap
 from .moebius_fit import fit_moebius
 
@@ -37,15 +38,17 @@ def _refuse_if_far(mesh: Mesh, locate: Locator, points: Array) -> None:
             )
             warnings.warn(message, ConformalBrainWarning, 4)
         return
-    offset = np.array(mesh.metadata.get("volume_geometry", {}).get("cras", np.zeros(3)))
     guesses = {
-        "They seem to be in LPS: change the signs of x and y.": points * (-1, -1, 1),
+        "They seem to be in LPS: change the signs of x and y.": points * LPS,
         "They seem to belong to the other hemisphere.": points * (-1, 1, 1),
-        "They seem to be in scanner space, which differs from FreeSurfer's by c_ras: read the surface with "
-        "space='scanner'.": points - offset,
         "They seem to be in metres: multiply by 1000.": points * 1e3,
         "They seem to be in centimetres: multiply by 10.": points * 10,
     }
+    own = space_of(mesh.metadata)
+    other = "surface" if own == "scanner" else "scanner"
+    if (matrix := transform(mesh.metadata, other, own)) is not None:
+        advice = f"They seem to be in {other} RAS, and the surface in {own} RAS: read it with space={other!r}."
+        guesses[advice] = transformed(matrix, points)
     advice = min(guesses, key=lambda text: gap(guesses[text]))
     if gap(guesses[advice]) > min(limit, found / 2):
         advice = "Check that they are this subject's, in RAS mm and not voxel indices, and FreeSurfer's c_ras offset."

@@ -61,7 +61,7 @@ class Registration:
     def resampled(self, sphere: Mesh | None = None) -> Mesh:
         """The moving surface with the fixed one's faces, or with those of any mesh of the unit sphere."""
         common = self.fixed.sphere if sphere is None else sphere
-        return common.moved(self.moving.locate(common.vertices).points)
+        return Mesh(self.moving.locate(common.vertices).points, common.faces, self.moving.mesh.metadata)
 
 
 def mean_dice(carried: Array, truth: Array, areas: Array) -> float:

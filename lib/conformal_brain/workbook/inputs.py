@@ -9,8 +9,8 @@ from .._base import Array
 from ..datasets import brains
 from ..errors import ConformalBrainError
 from ..io.meshes import read_mesh
-from ..io.subjects import side_of
-from ..mesh.core import Mesh
+from ..io.names import side_of
+from ..mesh.core import Mesh, side_of_structure
 from ..mesh.points import closest_points
 from ..mesh.remesh import decimate
 
@@ -42,6 +42,7 @@ def surface(subject: str | int, vertices: int = 0, structure: str = "cortex") ->
         mesh, name = brains.s1() if text == "S1" else brains.fsaverage("white", side), f"{key}, {side} white"
     elif Path(text).expanduser().exists():
         mesh, name = read_mesh(text), Path(text).name
+        side = side_of_structure(mesh.metadata.get("structure")) or side
     else:
         built_in = (
             brains.VENTRICLES
