@@ -156,7 +156,7 @@ def test_a_signal_leaves_no_process_no_traceback_and_no_temporary_file(name, job
     hearing = "import signal as s; s.signal(s.SIGINT, s.default_int_handler); s.signal(s.SIGHUP, s.SIG_DFL); "
     run = subprocess.Popen(
         [*PROGRAM[:2], hearing + PROGRAM[2], "reproduce", *chapters, "--jobs", str(jobs), "--out", "out"],
-        env=os.environ | {"TMPDIR": str(scratch)}, stderr=subprocess.PIPE, text=True, start_new_session=True,
+        env=os.environ | {"TMPDIR": str(scratch)}, stderr=subprocess.PIPE, encoding="utf-8", start_new_session=True,
     )  # fmt: skip
     family = [psutil.Process(run.pid)]
     try:
@@ -179,16 +179,18 @@ def test_a_signal_leaves_no_process_no_traceback_and_no_temporary_file(name, job
 
 
 @pytest.mark.slow
-def test_a_chapter_that_ends_well_is_not_interrupted_and_needs_no_home(tmp_path_factory):
+def test_a_chapter_that_ends_well_is_quiet_is_not_interrupted_and_needs_no_home(tmp_path_factory):
     code = "import signal\nsignal.signal(signal.SIGINT, lambda *_: open('interrupted', 'w'))\n"
     code += "get_ipython().kernel.saved_sigint_handler = signal.getsignal(signal.SIGINT)"  # keeps it after the cell
     scratch = tmp_path_factory.mktemp("t")
     Path("home").touch()  # nobody, not even root, can write below a file
     done = subprocess.run(
         [*PROGRAM, "reproduce", write_chapter("90_calm.ipynb", code), "--out", "out"],
-        env=os.environ | {"HOME": os.path.abspath("home"), "TMPDIR": str(scratch)}, capture_output=True, text=True,
+        env=os.environ | {"HOME": os.path.abspath("home"), "TMPDIR": str(scratch)},
+        capture_output=True, encoding="utf-8",
     )  # fmt: skip
-    assert done.returncode == 0 and "ERROR" not in done.stderr, done.stderr
+    said = [line for line in (done.stdout + done.stderr).splitlines() if line and not line.startswith("running")]
+    assert done.returncode == 0 and len(said) == 1 and "index.html" in said[0], said
     assert not Path("interrupted").exists() and not list(scratch.iterdir())
 
 

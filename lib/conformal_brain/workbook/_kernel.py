@@ -2,12 +2,18 @@
 
 import sys
 
-from ipykernel.kernelapp import launch_new_instance
+from ipykernel.kernelapp import IPKernelApp
 
 from .._process import end_with
+
+
+class KernelApp(IPKernelApp):
+    def init_poller(self) -> None:
+        """IPython's own watch on the parent would exit before ours has tidied up."""
+
 
 if __name__ == "__main__":
     parent, scratch = sys.argv[1:3]
     del sys.argv[1:3]
     end_with(int(parent), lambda: scratch)
-    launch_new_instance()
+    KernelApp.launch_instance()

@@ -23,7 +23,6 @@ _START_SECONDS = 300
 def _variables(scratch: Path) -> dict[str, str]:
     """The kernel's environment: it writes its own files to the scratch folder, and so needs no writable home."""
     variables = dict(os.environ)
-    variables.pop("JPY_PARENT_PID", None)  # there if we run in a kernel ourselves
     home = os.path.expanduser("~")
     if not (os.path.isdir(home) and os.access(home, os.W_OK)):
         variables.setdefault("MPLCONFIGDIR", str(scratch / "matplotlib"))
@@ -38,19 +37,20 @@ def _kernel_manager(scratch: Path, children: Children) -> type:
     sockets = str(scratch / "k")
     fits = os.name == "posix" and len(os.fsencode(sockets)) <= _SOCKET_PATH_BYTES
     transport = {"transport": "ipc", "ip": sockets} if fits else {}
-    command = [sys.executable, "-P", "-m", f"{__package__}._kernel", str(os.getpid()), str(scratch)]
+    # -P keeps the working directory from shadowing modules; with frozen modules, the kernel's debugger prints a warning
+    python = [sys.executable, "-P", "-Xfrozen_modules=off"]
+    command = [*python, "-m", f"{__package__}._kernel", str(os.getpid()), str(scratch)]
 
     class Manager(AsyncKernelManager):
         def __init__(self, **options: Any) -> None:
             super().__init__(**options, **transport, connection_file=str(scratch / "kernel.json"))
             self._kernel_spec = KernelSpec(argv=[*command, "-f", "{connection_file}"])
 
-        async def start_kernel(self, **options: Any) -> None:
-            # An independent kernel does not watch its parent; ours does so itself, and tidies up too.
-            await super().start_kernel(**options, env=_variables(scratch), independent=True)
+        async def start_kernel(self, **options: Any) -> None:  # type: ignore[override]
+            await super().start_kernel(**options, env=_variables(scratch))
             children.add(self.provisioner.pid)  # type: ignore[union-attr]
 
-        async def shutdown_kernel(self, now: bool = False, restart: bool = False) -> None:
+        async def shutdown_kernel(self, now: bool = False, restart: bool = False) -> None:  # type: ignore[override]
             """Jupyter's own interrupts the kernel first, which logs an error if it is still sending its last reply."""
             await self._async_request_shutdown()
             await self._async_finish_shutdown()
