@@ -19,6 +19,7 @@ from ..io.subjects import side_of_file
 from ..io.vertex_data import overlay_format
 from ..mesh.core import Mesh, side_of_structure
 from ..mesh.points import arc_lengths
+from ..mesh.spaces import geometry_of
 from .outputs import command_outputs, picture, progress
 
 _SIDES = ("left", "right", "superior")
@@ -75,6 +76,7 @@ def surface(a: Namespace) -> None:
         if a.t1 and a.labels:
             raise ConformalBrainError("A T1 has no labels. Give either --t1 or --labels.")
         image = cb.read_volume(a.image)
+        geometry = geometry_of(image.affine, image.data.shape)  # a segmentation may crop the image
         if a.t1:
             progress("classifying tissue")
             tissues = cb.volume.classify(image)
@@ -83,6 +85,7 @@ def surface(a: Namespace) -> None:
             image = find[a.t1](tissues) if a.t1 in find else cb.volume.outer_cortex(tissues).mask
         progress("correcting the topology and meshing")
         mesh = cb.extract_surface(image, a.labels, vertices=a.vertices)
+        mesh = Mesh(mesh.vertices, mesh.faces, {**mesh.metadata, "volume_geometry": geometry})
         cb.write_mesh(out.stage(a.output), mesh)
         print(f"{mesh}: genus {mesh.topology.genus}, area {mesh.area:,.0f} mm², volume {mesh.volume:,.0f} mm³")
         picture(a, out, lambda: _around(cb.viz.Scene(mesh)))
@@ -150,7 +153,7 @@ def sulci(a: Namespace) -> None:
         cb.write_landmarks(out.stage(a.output), found)
         for name, curve in found.items():
             print(f"{name:<20}{curve.length:6.1f} mm   confidence {curve.confidence:.2f}")
-        picture(a, out, lambda: _around(cb.viz.Scene(subject.mesh).with_curves(found)))
+        picture(a, out, lambda: _around(cb.viz.sulci_scene(subject.mesh, found)))
 
 
 def _carried_names(overlay: Overlay, source: str) -> list[str]:

@@ -103,7 +103,8 @@ def _capsules(bones: Sequence[Sequence[float]], vertices: int) -> Mesh:
     for start, end, radius in zip(table[:, :3], table[:, 3:6], table[:, 6]):
         along = np.clip((points - start) @ (end - start) / ((end - start) @ (end - start)), 0, 1)
         density += np.exp((radius - norm(points - start - along[:, None] * (end - start))) / 1.2)
-    return smooth(decimate(surface_of(grid.like(density.reshape(grid.data.shape) > 1), smoothing=40), vertices), 3)
+    skin = smooth(decimate(surface_of(grid.like(density.reshape(grid.data.shape) > 1), smoothing=40), vertices), 3)
+    return Mesh(skin.vertices, skin.faces)  # without the geometry of an image that nobody has
 
 
 def hand(vertices: int = 8000) -> Mesh:

@@ -54,7 +54,7 @@ class Explorer:
         self.controls = {name: _control(name, choices) for name, choices in controls.items()}
         self.morph = w.FloatSlider(0, min=0, max=1, step=0.05, description="morph", continuous_update=False)
         self.colouring = w.Dropdown(options=list(self._colourings), description="colouring")
-        self.status = w.HTML()
+        self.status, self.busy = w.HTML(), w.HTML()
         self.picks: list[SurfacePoints] = []
         self.views: list[K3dView] = []
         self._box: Any = None
@@ -95,6 +95,7 @@ class Explorer:
 
     def _guarded(self, rebuild: bool) -> None:
         """A widget's callback has no cell to show errors and warnings in, so they go to the status line."""
+        self.busy.value = '<b class="explorer-busy">working…</b>'
         try:
             with warnings.catch_warnings(record=True) as caught:
                 self.scenes = self._built() if rebuild else self.scenes
@@ -103,6 +104,8 @@ class Explorer:
                 view.show(scene)
         except Exception as error:
             self.status.value = f'<span class="explorer-error" style="color:#c00">{html.escape(str(error))}</span>'
+        finally:
+            self.busy.value = ""
 
     def pick(self, point: SurfacePoints) -> None:
         """Mark a point of the surface, as a click does."""
@@ -126,7 +129,8 @@ class Explorer:
                 view.plot.mode = "callback"
             w.jslink((self.views[0].plot, "camera"), (self.views[1].plot, "camera"))
             panes = w.HBox([w.VBox([view.plot], layout={"width": "50%"}) for view in self.views])
-            row = w.HBox([*self.controls.values(), self.morph, self.colouring], layout={"flex_flow": "row wrap"})
+            controls = [*self.controls.values(), self.morph, self.colouring, self.busy]
+            row = w.HBox(controls, layout={"flex_flow": "row wrap"})
             self._box = w.VBox([row, panes, self.status])
             self._box.add_class("explorer")
         return self._box

@@ -33,6 +33,17 @@ VIEWS = {
 """Where the camera stands, in RAS coordinates. A left hemisphere shows its lateral side from "left"."""
 
 PALETTE = ("#d62728", "#1f77b4", "#2ca02c", "#ff7f0e", "#9467bd", "#17becf", "#e377c2", "#bcbd22", "#8c564b", "#202060")
+_SULCI = (
+    "central precentral postcentral superior_frontal inferior_frontal superior_temporal intraparietal cingulate "
+    "parieto_occipital calcarine"
+).split()
+
+
+def _colours_of(names: Iterable[Any]) -> list[str]:
+    """A sulcus has its own colour in every picture; other names take those that are left, in turn."""
+    own = [PALETTE[_SULCI.index(name)] if name in _SULCI else None for name in names]
+    left = cycle([colour for colour in PALETTE if colour not in own] or PALETTE)
+    return [colour or next(left) for colour in own]
 
 
 def camera_axes(view: View) -> Array:
@@ -101,7 +112,7 @@ class Scene:
         if isinstance(curves, Mapping):
             new = [
                 Overlay((_positions(curve),), colour or own, size, name="" if colour else str(key))
-                for (key, curve), own in zip(curves.items(), cycle(PALETTE))
+                for (key, curve), own in zip(curves.items(), _colours_of(curves))
             ]
         else:
             new = [Overlay(tuple(map(_positions, curves)), colour or "black", size, name=name)]

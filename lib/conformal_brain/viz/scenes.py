@@ -1,5 +1,7 @@
 """The scenes that several chapters and commands draw."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from .._base import Array
@@ -7,8 +9,10 @@ from ..flow.segmentation import FlowSegmentation
 from ..mesh.core import Mesh
 from ..mesh.curvatures import mean_curvature
 from ..mesh.operators import smoothed
+from ..mesh.points import SurfacePoints
 from ..sphere.mapping import SphericalMap
 from ..sphere.moebius import to_plane
+from .inflation import inflated
 from .scene import PALETTE, Scene, View, camera_axes, tint
 
 
@@ -17,6 +21,15 @@ def curvature_scene(mesh: Mesh, view: View = "left", title: str = "") -> Scene:
     values = mean_curvature(mesh, np.sqrt(mesh.area) / 250)
     reach = np.quantile(np.abs(values), 0.97)
     return Scene(mesh, values, "Greys", (-reach, 1.5 * reach), view=view, title=title)
+
+
+def sulci_scene(mesh: Mesh, curves: Mapping[str, SurfacePoints], view: View = "left", title: str = "") -> Scene:
+    """Named curves on the inflated surface, where no bank hides them, over the shading of its folds."""
+    shape = inflated(mesh)
+    folds = mean_curvature(mesh, np.sqrt(mesh.area) / 100)  # over 3 mm on a hemisphere: sulci, and not their dimples
+    reach = np.quantile(np.abs(folds), 0.95)
+    scene = Scene(shape, folds, "Greys", (-1.2 * reach, 2 * reach), view=view, title=title)
+    return scene.with_curves({name: curve.sample(shape.vertices) for name, curve in curves.items()})
 
 
 def brain_and_sphere(mapping: SphericalMap, view: View = "left", squares: float = 0) -> list[Scene]:

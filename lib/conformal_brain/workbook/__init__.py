@@ -5,8 +5,8 @@ from .._exports import lazy as _lazy
 __getattr__, __dir__, __all__ = _lazy(
     __name__,
     {
-        "exercises": "check",
-        "inputs": "surface",
+        "exercises": "check check_function seal",
+        "inputs": "subjects surface",
         "report": "Report",
         "reproduction": "reproduce",
         "sweeps": "sweep",

@@ -54,3 +54,11 @@ def surface(subject: str | int, vertices: int = 0, structure: str = "cortex") ->
     if labels is not None and coarse is not mesh:
         labels = np.asarray(closest_points(mesh, coarse.vertices).sample(labels))
     return Subject(coarse, name, side, labels)
+
+
+def subjects(subject: str | int, vertices: int = 0, structure: str = "cortex", most: int = 6) -> list[Subject]:
+    """Everybody on whom a claim is tested: a donor and then the other donors, up to `most`; any other surface alone."""
+    donor, underscore, side = str(subject).partition("_")
+    others = [other + underscore + side for other in brains.DONORS if other != donor]
+    is_donor = donor in brains.DONORS and side in ("", *brains.HEMISPHERES)
+    return [surface(name, vertices, structure) for name in [str(subject), *(others if is_donor else ())][:most]]

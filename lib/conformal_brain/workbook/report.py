@@ -22,6 +22,7 @@ from ..io.tables import csv_bytes
 from ..viz.explorer import Explorer, widget
 from .folders import report_outputs
 from .manifest import MANIFEST, VERSION
+from .verdicts import Verdict
 
 
 def png_bytes(figure: Figure) -> bytes:
@@ -85,23 +86,51 @@ class Report:
         cells = [[f"{x:.6g}" if isinstance(x, float) else x for x in row] for row in frame.itertuples(index=False)]
         self._entry(f"{name}.csv", csv_bytes([list(frame.columns), *cells]), caption)
 
-    def _row(self, item: str, paper: str, ours: str, data: str, verdict: str, reason: str = "") -> None:
-        self._manifest["ledger"][item] = {
-            "paper": paper,
-            "ours": ours,
-            "data": data,
-            "verdict": verdict,
-            "reason": reason,
-        }
-        self._write()
+    def _row(self, item: str, paper: str, ours: str, data: str, verdict: str, reason: str = "", **more: Any) -> None:
+        row = {"paper": paper, "ours": ours, "data": data, "verdict": verdict, "reason": reason, **more}
+        self._write(ledger=self._manifest["ledger"] | {item: row})
         if verdict != "illustration":
-            print(f"{item}: {verdict}. Paper: {paper}. Ours: {ours}. {reason}")
+            display(Verdict(item, row))
 
-    def claim(self, item: str, paper: str, ours: str, data: str, holds: bool, otherwise: str) -> None:
-        """A row of the ledger whose verdict follows from the computed `holds`; `otherwise` explains a difference."""
-        if not isinstance(holds, bool | np.bool_):
-            raise ConformalBrainError(f"holds must be the result of a comparison, not {holds!r}.")
-        self._row(item, paper, ours, data, *(("reproduced",) if holds else ("differs", otherwise)))
+    def claim(
+        self,
+        item: str,
+        paper: str,
+        ours: str,
+        data: str,
+        holds: bool,
+        otherwise: str,
+        *,
+        criterion: str = "",
+        control: str = "",
+        control_holds: bool | None = None,
+        method: str = "",
+        subjects: int | None = None,
+        headline: str = "",
+        instead: str = "",
+    ) -> None:
+        """A row of the ledger, whose verdict follows from the computed `holds` and `control_holds`.
+
+        `holds` says whether our result meets the `criterion`, and `otherwise` explains it if not. `control` gives the
+        same test's value on something that lacks the property; if that meets the criterion too, the verdict is
+        "inconclusive". `method` says whose method ran, on so many real `subjects`. A `headline` is the measurement in
+        one sentence for the findings, and `instead` what to use if the claim fails.
+        """
+        for name, value in {"holds": holds, **({"control_holds": control_holds} if control else {})}.items():
+            if not isinstance(value, bool | np.bool_):
+                raise ConformalBrainError(f"{name} must be the result of a comparison, not {value!r}.")
+        if control_holds is not None and not control:
+            raise ConformalBrainError("control_holds needs a control: say what it is, and what the test gave on it.")
+        if not holds:
+            verdict, reason = "differs", otherwise
+        elif control_holds:
+            verdict, reason = "inconclusive", "The control meets the criterion too."
+        else:
+            verdict, reason = "reproduced", ""
+        self._row(
+            item, paper, ours, data, verdict, reason, criterion=criterion, control=control, method=method,
+            subjects="" if subjects is None else str(subjects), headline=headline, instead="" if holds else instead,
+        )  # fmt: skip
 
     def illustration(self, item: str, paper: str, figure: str, data: str) -> None:
         """A row for a picture that claims nothing measurable. The figure must have been recorded."""
