@@ -7,7 +7,7 @@ __getattr__, __dir__, __all__ = _lazy(
     {
         "diagrams": "atlas_diagram cotangent_diagram tangential_diagram",
         "explorer": "Explorer widget",
-        "figures": "animation draw panels plots",
+        "figures": "animation draw panels plots show",
         "inflation": "inflated",
         "raster": "render",
         "scene": "PALETTE Scene label_colours",

@@ -97,3 +97,18 @@ def animation(scenes: Sequence[Scene], size: int = 420, seconds: float = 4.0) ->
     buffer = io.BytesIO()
     first.save(buffer, "GIF", save_all=True, append_images=rest, duration=1000 * seconds / len(scenes), loop=0)
     return buffer.getvalue()
+
+
+def png_bytes(figure: Figure) -> bytes:
+    """A figure as a PNG with 64 levels of each colour, which the eye cannot tell from 256 and which halves the file."""
+    raw, small = io.BytesIO(), io.BytesIO()
+    figure.savefig(raw, format="png", pil_kwargs={"compress_level": 0})
+    Image.fromarray(np.asarray(Image.open(raw).convert("RGB")) | 3).save(small, "PNG")
+    return small.getvalue()
+
+
+def show(figure: Figure) -> None:
+    """Show a figure of `plots` or `panels` in a notebook."""
+    from IPython import display
+
+    display.display(display.Image(png_bytes(figure)))

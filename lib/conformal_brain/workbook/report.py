@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import hashlib
 import html
-import io
 import json
 from pathlib import Path
 from typing import Any
@@ -14,23 +13,15 @@ import pandas as pd
 from IPython.display import HTML, display
 from IPython.display import Image as Picture
 from matplotlib.figure import Figure
-from PIL import Image
 
 from ..errors import ConformalBrainError
 from ..io.files import PathLike
 from ..io.tables import csv_bytes
 from ..viz.explorer import Explorer, widget
+from ..viz.figures import png_bytes
 from .folders import report_outputs
 from .manifest import MANIFEST, VERSION
 from .verdicts import Verdict
-
-
-def png_bytes(figure: Figure) -> bytes:
-    """A figure as a PNG with 64 levels of each colour, which the eye cannot tell from 256 and which halves the file."""
-    raw, small = io.BytesIO(), io.BytesIO()
-    figure.savefig(raw, format="png", pil_kwargs={"compress_level": 0})
-    Image.fromarray(np.asarray(Image.open(raw).convert("RGB")) | 3).save(small, "PNG")
-    return small.getvalue()
 
 
 class Report:
@@ -146,5 +137,5 @@ class Report:
     def explore(self, explorer: Explorer) -> None:
         """Show a widget, and keep its first view for the site, where it can be turned without Python."""
         display(explorer.widget())
-        if self._folder:
+        if self._folder and "view.html" not in self._written:
             self._write("view.html", widget(explorer.scenes[0]).get_snapshot(compression_level=3).encode())
