@@ -61,9 +61,10 @@ def test_reports_are_computed_escaped_and_survive_a_failure(toy, capsys):
         "'" + name,
     ]
     pages = [
-        Path(file).read_text() for file in ("reports/site/index.html", "reports/site/42_toy.html", "reports/README.md")
+        Path(file).read_text()
+        for file in ("reports/site/findings.html", "reports/site/42_toy.html", "reports/README.md")
     ]
-    assert all("<script>" not in page and "&lt;script&gt;" in page for page in pages) and "<msup>" in pages[1]
+    assert all("<script>alert" not in page and "&lt;script&gt;" in page for page in pages) and "\\[x^2\\]" in pages[1]
 
     before = snapshot("reports")
     assert main(["reproduce", "toy", "-p", "size", "13"]) == 1
@@ -107,7 +108,7 @@ def test_a_sweep_records_failures_resumes_and_notices_changes(toy):
 
 @pytest.fixture
 def instant(toy, monkeypatch):
-    """Runs chapters in this process, without a kernel; returns the counter of runs."""
+    """Runs chapters in this process, without a kernel or Sphinx; returns the counter of runs."""
 
     def run(name, source, parameters):
         notebook, names = nbformat.reads(source, 4), {}
@@ -118,7 +119,11 @@ def instant(toy, monkeypatch):
         notebook.metadata["papermill"] = {"input_path": f"{out}/chapter.ipynb"}
         return files | {"executed.ipynb": nbformat.writes(notebook).encode()}
 
+    def bind(out, reports, scratch):
+        return put(scratch / "index.html", str(reports)).parent
+
     monkeypatch.setattr("conformal_brain.workbook.chapters.run_notebook", run)
+    monkeypatch.setattr("conformal_brain.workbook.site.bind", bind)
     return toy
 
 

@@ -6,7 +6,7 @@ from typing import Any
 
 from .. import __version__
 
-_METHODS = ("depth", "landmarks", "moebius", "rotation")
+_METHODS = ("depth", "landmarks", "lui", "moebius", "rotation")
 _OUTPUT = "the surface to write: .gii, .obj, .ply, .stl, .off or a FreeSurfer name"
 
 
@@ -29,7 +29,9 @@ def parser() -> argparse.ArgumentParser:
                 "--hemisphere", choices=("left", "right"), help="by default as the file or its name says, else left"
             )
         if name in ("register", "average"):
-            sub.add_argument("--method", choices=_METHODS, default="depth")
+            sub.add_argument(
+                "--method", choices=_METHODS, default="depth", help="lui is the published descent, and slow"
+            )
             sub.add_argument("--weight", type=float, default=30.0, help="λ, the weight of the landmarks (30)")
         if name in ("average", "reproduce", "sweep"):
             sub.add_argument("--jobs", type=int, help="processes to use; one for each core by default")
@@ -69,7 +71,9 @@ def parser() -> argparse.ArgumentParser:
     add("-p", nargs=2, action="append", default=[], metavar=("NAME", "V1,V2,..."))
     add("--out", metavar="DIR", help="sweeps-out/CHAPTER by default")
 
-    command("init", "chapters", "make an editable copy of the workbook", "my-workbook")("folder", metavar="DIR")
+    add = command("init", "chapters", "make an editable copy of the workbook", "my-workbook", "course --no-solutions")
+    add("folder", metavar="DIR")
+    add("--no-solutions", action="store_true", help="a copy to hand out: the exercises check answers and show none")
 
     command("check", "surfaces", "report on a mesh; the exit code is 1 if no chapter can use it", "lh.white")("mesh")
 
@@ -96,6 +100,12 @@ def parser() -> argparse.ArgumentParser:
     add("--labels", type=int, nargs="+", help="all non-zero voxels by default")
     add("--t1", choices=("white", "outer", "ventricles"), help="segment this from a skull-stripped T1")
     add("--vertices", type=int, help="decimate to about so many")
+    add(
+        "--handles",
+        choices=("growth", "morphology"),
+        default="growth",
+        help="cut or fill each handle, or dilate and erode as Angenent does, which fills narrow folds too",
+    )
 
     add = command(
         "sphere",
@@ -105,7 +115,11 @@ def parser() -> argparse.ArgumentParser:
     )
     add("mesh")
     add("output", help=_OUTPUT)
-    add("--method", choices=("gu_yau", "haker"), default="gu_yau")
+    add("--method", choices=("gu_yau", "haker", "haker_published"), default="gu_yau")
+    add(
+        "--values", metavar="FILE", help="draw this overlay or image, such as fMRI, in the picture, and on a flat patch"
+    )
+    add("--threshold", type=float, default=0.0, help="leave smaller values uncoloured")
 
     add = command(
         "segment",
@@ -124,7 +138,7 @@ def parser() -> argparse.ArgumentParser:
     add = command("sulci", "surfaces", "trace and name ten sulci", "rh.white sulci.csv --picture sulci.png")
     add("mesh")
     add("output", metavar="FILE", help="the curves: .csv, .tsv, or for Slicer .fcsv or .mrk.json")
-    add("--method", choices=("fundus", "principal"), default="fundus")
+    add("--method", choices=("fundus", "principal", "lui"), default="fundus", help="lui is the published tracing")
 
     add = command(
         "register",

@@ -39,4 +39,5 @@ def sweep(a: Namespace) -> int:
 def init(a: Namespace) -> None:
     from ..workbook.folders import copy_workbook
 
-    print(f"The notebooks are in {copy_workbook(a.folder)}. There, run `jupyter lab` or `conformal-brain reproduce`.")
+    copy = copy_workbook(a.folder, solutions=not a.no_solutions)
+    print(f"The notebooks are in {copy}. There, run `jupyter lab` or `conformal-brain reproduce`.")

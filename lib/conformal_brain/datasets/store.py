@@ -15,7 +15,7 @@ _STEP = 1e-3  # vertices are stored as whole micrometres
 
 
 def bundled(name: str) -> Path:
-    """The folder `data` or `notebooks`: inside an installed package, or at the top of a checkout."""
+    """The folder `data`, `docs` or `notebooks`: inside an installed package, or at the top of a checkout."""
     package = Path(__file__).resolve().parents[1]
     inside = package / "_bundled" / name
     return inside if inside.is_dir() else package.parents[1] / name

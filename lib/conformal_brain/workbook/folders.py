@@ -1,5 +1,6 @@
 """The folders that the workbook writes: a run's report, and the reader's copy of the notebooks."""
 
+import json
 import os
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
@@ -49,11 +50,24 @@ def write_report(folder: Path, files: Mapping[str, bytes], inputs: Sequence[Path
                 out.stage(folder / name).write_bytes(data)
 
 
-def copy_workbook(folder: PathLike) -> Path:
-    """Copy the notebooks, with solutions and sweeps, to FOLDER/notebooks."""
+def _unanswered(notebook: Path) -> bytes:
+    """A notebook without the outputs of any run, which could show answers."""
+    content = json.loads(notebook.read_bytes())
+    content["metadata"].pop("widgets", None)
+    for cell in content["cells"]:
+        if cell["cell_type"] == "code":
+            cell.update(outputs=[], execution_count=None)
+    return json.dumps(content, indent=1, ensure_ascii=False).encode() + b"\n"
+
+
+def copy_workbook(folder: PathLike, solutions: bool = True) -> Path:
+    """Copy the notebooks and the sweeps, with or without the worked solutions, to FOLDER/notebooks."""
     source, target = bundled("notebooks"), Path(folder).expanduser() / "notebooks"
     if os.path.lexists(target):
         raise FileFormatError(f"{target} already exists, and was left as it is. Choose another folder.")
     with Outputs("init", target) as out:
-        out.stage_tree(source, target)
+        for notebook in sorted(source.glob("*.ipynb")):
+            out.stage(target / notebook.name).write_bytes(_unanswered(notebook))
+        for name in ("sweeps", "solutions") if solutions else ("sweeps",):
+            out.stage_tree(source / name, target / name)
     return target

@@ -1,23 +1,23 @@
 """The reproduction ledger: every chapter's rows in one table, as CSV and as a page for a git host."""
 
 import csv
-import html
 import io
-import re
-from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
 from .._ownership import Outputs
 from ..io.tables import csv_bytes
+from .findings import Reports, findings, plain
 from .manifest import read_manifest
 from .recognition import holds_report, ledger_files
 
-COLUMNS = ("item", "paper", "ours", "data", "verdict", "reason")
+COLUMNS = ("item", "paper", "ours", "data", "verdict", "reason", "control", "criterion", "method", "subjects")
 _MARK = "<!-- Written by `conformal-brain reproduce`, which will not run over an edited copy. -->"
 _FILES = ("ledger.csv", "README.md")
-Reports = dict[str, dict[str, Any]]
+STANDARD = (
+    "A claim is *reproduced* if the result meets a criterion taken from the paper, and a control that lacks the "
+    "property does not. If the control meets it too, the test is *inconclusive*. The notebooks compute each verdict."
+)
 
 
 def read_reports(out: Path) -> Reports:
@@ -31,21 +31,6 @@ def read_reports(out: Path) -> Reports:
     return reports
 
 
-def ledger_rows(manifest: dict[str, Any]) -> list[list[str]]:
-    return [[item, *(row[column] for column in COLUMNS[1:])] for item, row in manifest["ledger"].items()]
-
-
-def tally(reports: Reports) -> str:
-    count = Counter(row["verdict"] for manifest in reports.values() for row in manifest["ledger"].values())
-    coarse = any(manifest["parameters"].get("quick") for manifest in reports.values())
-    return (
-        f"{count.total()} items of the five papers, redone on open data: {count['reproduced']} reproduced, "
-        f"{count['differs']} different, {count['illustration']} illustrations. The notebooks compute each verdict."
-        + " Chapters run with --quick used coarse meshes, so their numbers are rough."
-        * coarse
-    )
-
-
 def _outputs(out: Path, inputs: Sequence[Path], overwrite: bool) -> Outputs:
     return Outputs("ledger", out, inputs, overwrite, ledger_files(out))
 
@@ -54,12 +39,8 @@ def require_room_for_ledger(out: Path, inputs: Sequence[Path], overwrite: bool) 
     _outputs(out, inputs, overwrite).require_free(out / name for name in _FILES)
 
 
-def _plain(text: str) -> str:
-    return re.sub(r"([\\`*_\[\]|$])", r"\\\1", html.escape(" ".join(text.split()), quote=False))
-
-
-def _table(rows: Sequence[Sequence[str]]) -> str:
-    lines = ["| " + " | ".join(map(_plain, row)) + " |" for row in rows]
+def markdown_table(rows: Sequence[Sequence[str]]) -> str:
+    lines = ["| " + " | ".join(map(plain, row)) + " |" for row in rows]
     return "\n".join([lines[0], "|" + "---|" * len(rows[0]), *lines[1:]])
 
 
@@ -67,17 +48,32 @@ def read_table(path: Path) -> list[list[str]]:
     return list(csv.reader(io.StringIO(path.read_text("utf-8", "replace")))) or [[]]
 
 
+def _shown(item: str, row: dict[str, str]) -> list[str]:
+    """A row of the page, which has less room than the CSV."""
+
+    def joined(*keys: str) -> str:
+        return ". ".join(row[key].rstrip(".") for key in keys if row.get(key))
+
+    people = f" (people: {row['subjects']})" if row.get("subjects") not in (None, "", "0") else ""
+    texts = [joined(key) for key in ("paper", "criterion", "ours", "control")]
+    return [item, *texts, joined("method", "data") + people, joined("verdict", "reason")]
+
+
 def write_ledger(out: Path, reports: Reports, inputs: Sequence[Path], overwrite: bool) -> None:
-    rows = [[name, *row] for name, manifest in reports.items() for row in ledger_rows(manifest)]
-    merged = [[row[0][:2], *row[1:5], ": ".join(filter(None, row[5:]))] for row in rows]
-    parts = [_MARK, "# Reproduction ledger", tally(reports), _table([["chapter", *COLUMNS[:-1]], *merged])]
+    rows = []
+    parts = [_MARK, "# Reproduction ledger", "## Findings", findings(reports), STANDARD]
     for name, manifest in reports.items():
-        parts.append(f"## {_plain(manifest['title'])}")
+        ledger = manifest["ledger"].items()
+        rows += [[name, item, *(row.get(column, "") for column in COLUMNS[1:])] for item, row in ledger]
+        parts.append(f"## {plain(manifest['title'])}")
+        if ledger:
+            header = ["item", "paper", "criterion", "ours", "control", "method and data", "verdict"]
+            parts.append(markdown_table([header, *(_shown(item, row) for item, row in ledger)]))
         for entry in manifest["entries"]:
             file = f"{name}/{entry['file']}"
             parts += [
-                _table(read_table(out / file)) if file.endswith(".csv") else f"![]({file})",
-                f"*{_plain(entry['caption'])}*",
+                markdown_table(read_table(out / file)) if file.endswith(".csv") else f"![]({file})",
+                f"*{plain(entry['caption'])}*",
             ]
     with _outputs(out, inputs, overwrite) as files:
         files.stage(out / "ledger.csv").write_bytes(csv_bytes([["chapter", *COLUMNS], *rows]))

@@ -1,5 +1,6 @@
 """Running chapters into a folder of reports."""
 
+import sys
 from collections.abc import Mapping, Sequence
 from contextlib import closing
 from pathlib import Path
@@ -15,7 +16,7 @@ from .folders import input_files, require_room_for_report, write_report
 from .ledger import read_reports, require_room_for_ledger, write_ledger
 from .site import site_outputs, write_site
 
-_TAKEN = ("site", "index", "ledger.csv", "readme.md")
+_TAKEN = ("site", "index", "search", "genindex", "findings", "ledger.csv", "readme.md")
 """A chapter's folder or page of such a name would stand in the place of the site or the ledger."""
 
 
@@ -74,6 +75,7 @@ def reproduce(
     if len(failures) < len(tasks):
         reports = read_reports(folder)
         write_ledger(folder, reports, inputs, overwrite)
+        tqdm.write("binding the book ...", sys.stderr)
         write_site(folder, reports, site)
     if failures:
         raise ConformalBrainError(" | ".join(failures))

@@ -19,12 +19,12 @@ from .._parallel import run_all
 from ..errors import ConformalBrainError, ConformalBrainWarning, FileFormatError
 from ..io.files import PathLike, reading
 from ..io.tables import csv_bytes
+from ..viz.figures import png_bytes
 from .chapters import Chapter, find_chapters, run_chapter
 from .folders import input_files, report_outputs, require_rewritable, require_room_for_report, write_report
 from .manifest import MANIFEST, environment, input_hashes, read_manifest
 from .plans import read_sweep as read_sweep
 from .recognition import holds_report, sweep_files
-from .report import png_bytes
 from .sweep_figures import contact_sheet, merit_plots
 
 VERSION = 1

@@ -36,7 +36,7 @@ class Verdict:
             if self.row.get(key)
         )
         return (
-            f'<div class="verdict tex2jax_ignore" style="border-left:4px solid {colour};padding:.2em .8em;margin:.7em 0">'
+            f'<div class="verdict mathjax_ignore" style="border-left:4px solid {colour};padding:0 .8em;margin:.7em 0">'
             f'<b>{html.escape(self.item)}: <span style="color:{colour}">{html.escape(self.row["verdict"])}</span></b>'
             f"{lines}</div>"
         )

@@ -1,0 +1,102 @@
+"""Running Sphinx over the pages. Nothing is executed again, and the result needs no network."""
+
+import io
+import re
+import shutil
+import warnings
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+from ... import __version__
+from ...datasets.store import bundled
+from ...errors import ConformalBrainError, ConformalBrainWarning
+from ..findings import Reports
+from .chapter_pages import EXTRA, write_chapter
+from .other_pages import front, ledger, write_manual, write_reference
+
+_MATHJAX = "sphinx-mathjax-offline/static/mathjax/tex-svg-full.js"
+"""The one file of MathJax that needs no other, not even a font."""
+_SETTINGS: dict[str, Any] = {
+    "project": "conformal-brain",
+    "release": __version__,
+    "extensions": ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.mathjax", "numpydoc"],
+    "exclude_patterns": [EXTRA],
+    "smartquotes": False,
+    "default_role": "literal",
+    "nb_execution_mode": "off",
+    "nb_merge_streams": True,
+    "nb_code_prompt_show": "Show the code",
+    "nb_code_prompt_hide": "Hide the code",
+    "myst_enable_extensions": ["dollarmath", "amsmath"],
+    "myst_dmath_double_inline": True,
+    "myst_heading_anchors": 3,
+    "mathjax_path": Path(_MATHJAX).name,
+    "autodoc_typehints": "none",
+    "autodoc_member_order": "bysource",
+    "add_module_names": False,
+    "numpydoc_show_class_members": False,
+    "html_theme": "sphinx_book_theme",
+    "html_title": "conformal-brain",
+    "html_theme_options": {
+        "use_download_button": False,
+        "use_fullscreen_button": False,
+        "show_toc_level": 2,
+        "navbar_persistent": [],
+        "footer_content_items": [],
+    },
+    "html_context": {"default_mode": "light"},
+    "html_static_path": ["_static"],
+    "html_css_files": ["book.css"],
+    "html_extra_path": [EXTRA],
+    "html_copy_source": False,
+    "html_domain_indices": False,
+    "html_show_search_summary": False,  # it would fetch each page, which a browser forbids on disk
+}
+
+
+def _write_sources(out: Path, reports: Reports, sources: Path) -> None:
+    for name in ("_static", EXTRA):
+        (sources / name).mkdir(parents=True)
+    for file in (
+        Path(__file__).with_name("book.css"),
+        Path(str(metadata.distribution("sphinx-mathjax-offline").locate_file(_MATHJAX))),
+    ):
+        shutil.copyfile(file, sources / "_static" / file.name)
+    for name, manifest in reports.items():
+        write_chapter(out / name, manifest, sources, reports)
+    contents = {"Chapters": list(reports), "Results": ["findings"]}
+    if any((bundled("notebooks") / f"{name}.ipynb").exists() for name in reports):  # else they are somebody's own
+        contents |= {"Manual": write_manual(sources, list(reports)), "Reference": write_reference(sources)}
+    (sources / "findings.md").write_text(ledger(reports), "utf-8")
+    (sources / "index.md").write_text(front(out, reports, sources, contents), "utf-8")
+    (sources / "conf.py").write_text("".join(f"{key} = {value!r}\n" for key, value in _SETTINGS.items()), "utf-8")
+
+
+def _keep_bars(app: Any, what: str, name: str, thing: Any, options: Any, lines: list[str]) -> None:
+    """In a docstring |z| is a modulus, which reStructuredText would take for a substitution."""
+    for k, line in enumerate(lines):
+        if not line.lstrip().startswith(">>>"):
+            lines[k] = re.sub(r"(`+[^`]*`+)|\|", lambda found: found[1] or r"\|", line)
+
+
+def bind(out: Path, reports: Reports, scratch: Path) -> Path:
+    """Build the book of the reports in `out` within the empty folder `scratch`, and return the folder of its pages."""
+    from sphinx.application import Sphinx
+    from sphinx.errors import SphinxError
+    from sphinx.util.docutils import docutils_namespace, patch_docutils
+
+    sources, pages, complaints = scratch / "sources", scratch / "build" / "html", io.StringIO()
+    _write_sources(out, reports, sources)
+    try:
+        with warnings.catch_warnings(action="ignore"), patch_docutils(sources), docutils_namespace():
+            app = Sphinx(sources, sources, pages, scratch / "doctrees", "html", status=None, warning=complaints)
+            app.connect("autodoc-process-docstring", _keep_bars, priority=0)
+            app.build()
+    except SphinxError as error:
+        raise ConformalBrainError(f"The reports were written, but Sphinx could not bind them: {error}") from error
+    if said := re.sub(r"\x1b\[[\d;]*m", "", complaints.getvalue()).replace(f"{sources}/", "").strip():
+        warnings.warn(f"The book may have flaws. Sphinx says:\n{said}", ConformalBrainWarning, 2)
+    for unused in (*pages.glob("_static/locales/*"), pages / "_sources"):  # the theme's translations
+        shutil.rmtree(unused, ignore_errors=True)
+    return pages

@@ -1,0 +1,98 @@
+"""The pages round the chapters: the front, the findings with the ledger, the manual and the reference."""
+
+import html
+import inspect
+import re
+import shutil
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from urllib.parse import quote
+
+import conformal_brain as cb
+
+from ...datasets.store import bundled
+from ..findings import Reports, findings, plain, tally
+from ..ledger import STANDARD
+from ..verdicts import Verdict
+from .chapter_pages import publish
+
+_MANUAL = "own-data commands sweeps teaching library departures validation performance extending".split()
+"""The pages of docs/ in reading order; any other follows them."""
+
+
+def front(out: Path, reports: Reports, sources: Path, contents: Mapping[str, Sequence[str]]) -> str:
+    cards = []
+    for name, manifest in reports.items():
+        cover = out / name / manifest.get("cover", "")
+        picture = f'<img src="{publish(cover, sources)}" alt="">' if cover.is_file() else ""
+        cards.append(f'<a href="{quote(name)}.html"><b>{html.escape(manifest["title"])}</b>{picture}</a>')
+    trees = [
+        "\n".join(["```{toctree}", ":hidden:", f":caption: {caption}", "", *pages, "```"])
+        for caption, pages in contents.items()
+        if pages
+    ]
+    return "\n\n".join(
+        [
+            "# Conformal mapping of brain surfaces",
+            "Most of the cortex lies hidden in its folds. A conformal map spreads it over a sphere or a few "
+            "rectangles and keeps every angle. Each chapter builds one such method from the ground up, tries it on "
+            "real brains, and tests what its paper claims.",
+            f'<div class="chapters">{"".join(cards)}</div>',
+            f"{tally(reports)} Read [the findings](findings.md).",
+            *trees,
+        ]
+    )
+
+
+def ledger(reports: Reports) -> str:
+    parts = ["# Findings and ledger", findings(reports), STANDARD]
+    for name, manifest in reports.items():
+        if manifest["ledger"]:
+            parts += [f"## {plain(manifest['title'])}", f'<p><a href="{quote(name)}.html">Read the chapter.</a></p>']
+            parts += [" ".join(Verdict(*entry)._repr_html_().split()) for entry in manifest["ledger"].items()]
+    return "\n\n".join(parts)
+
+
+def _relinked(text: str, chapters: Sequence[str]) -> str:
+    """The manual's links lead to files of the repository; here they lead to pages, or are plain words."""
+
+    def relink(link: re.Match[str]) -> str:
+        words, target = link[1], link[2]
+        if target.startswith("../reports/README.md"):
+            return f"[{words}](../findings.md)"
+        if Path(target).stem in chapters:
+            return f'<a href="../{Path(target).stem}.html">{words}</a>'
+        return link[0] if target.startswith(("../docs/", "../data/")) else words
+
+    return re.sub(r"(?<!!)\[([^\]]+)\]\((\.\./[^)]+)\)", relink, text)
+
+
+def write_manual(sources: Path, chapters: Sequence[str]) -> list[str]:
+    shutil.copytree(bundled("docs"), sources / "docs", copy_function=shutil.copyfile)
+    (sources / "docs").chmod(0o700)  # the copy of a read-only installation is ours to change
+    (sources / "data").mkdir()
+    for file in (bundled("data") / "README.md", *bundled("data").glob("LICENSE*")):
+        shutil.copyfile(file, sources / "data" / file.name)
+    for page in sources.glob("*/*.md"):
+        page.write_text(_relinked(page.read_text("utf-8"), chapters), "utf-8")
+    names = dict.fromkeys([*_MANUAL, *sorted(page.stem for page in (sources / "docs").glob("*.md"))])
+    return [*(f"docs/{name}" for name in names), "data/README"]
+
+
+def write_reference(sources: Path) -> list[str]:
+    """A page for each package, on which autodoc puts the docstring of every public name."""
+    (sources / "reference").mkdir()
+    packages = [cb, *filter(inspect.ismodule, (getattr(cb, name) for name in cb.__all__))]
+    for package in packages:
+        title = package.__name__.replace("conformal_brain", "cb")
+        lines = [title, "=" * len(title), "", package.__doc__ or "", "", f".. py:module:: {package.__name__}", ""]
+        for name in sorted(package.__all__, key=str.lower):
+            thing = getattr(package, name)
+            if inspect.isclass(thing):
+                lines += [f".. autoclass:: {name}", "   :members:", ""]
+            elif callable(thing):
+                lines += [f".. autofunction:: {name}", ""]
+            elif not inspect.ismodule(thing):
+                lines += [f".. py:data:: {name}", "", f"   ``{thing!r}``", ""]
+        (sources / "reference" / f"{package.__name__}.rst").write_text("\n".join(lines), "utf-8")
+    return [f"reference/{package.__name__}" for package in packages]

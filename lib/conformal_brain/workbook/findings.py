@@ -1,0 +1,56 @@
+"""The ledger in half a page, for a reader in a hurry. Every number and every verdict in it comes from the run."""
+
+import re
+from collections import Counter
+from typing import Any
+
+Reports = dict[str, dict[str, Any]]
+_GROUPS = {"reproduced": "What held", "differs": "What did not", "inconclusive": "What we cannot tell"}
+
+
+def plain(text: object) -> str:
+    """Text that Markdown, on a git host or in the book, shows as it is."""
+    escaped = re.sub(r"([\\`*_\[\]|$~#{}])", r"\\\1", " ".join(str(text).split()))
+    escaped = re.sub(r"^([-+%:=(]|\d+[.)])", lambda start: f"{start[0][:-1]}\\{start[0][-1]}", escaped)
+    return escaped.replace("&", "&amp;").replace("<", "&lt;").replace(">", "&gt;")
+
+
+def _rows(reports: Reports) -> list[tuple[str, dict[str, str]]]:
+    return [entry for manifest in reports.values() for entry in manifest["ledger"].items()]
+
+
+def tally(reports: Reports) -> str:
+    rows = [row for _, row in _rows(reports)]
+    count = Counter(row["verdict"] for row in rows)
+    held = [row for row in rows if row["verdict"] == "reproduced"]
+    published = sum(row.get("method", "").startswith("as published") for row in held)
+    sentences = [
+        f"Of {len(rows) - count['illustration']} measurable claims, {len(held)} are reproduced on open data "
+        f"({published} of them by the paper's own method), {count['differs']} differ, and {count['inconclusive']} "
+        f"are inconclusive. {count['illustration']} further items are illustrations."
+    ]
+    if unguarded := sum(not row.get("control") for row in held):
+        sentences.append(f"{unguarded} of those reproduced have no control, so their tests may be unable to fail.")
+    if any(manifest["parameters"].get("quick") for manifest in reports.values()):
+        sentences.append("Chapters run with --quick used coarse meshes, so their numbers are rough.")
+    return " ".join(sentences)
+
+
+def _finding(item: str, row: dict[str, str]) -> str:
+    why = row["reason"] if row["verdict"] == "differs" else ""
+    instead = f"*Instead:* {plain(row['instead'])}" if row.get("instead") else ""
+    return " ".join(filter(None, [f"- {plain(row['headline'].rstrip('.'))} ({plain(item)}).", plain(why), instead]))
+
+
+def findings(reports: Reports) -> str:
+    """Markdown: the count, and then each row that has a headline under its verdict."""
+    parts = [tally(reports)]
+    for verdict, title in _GROUPS.items():
+        rows = [(item, row) for item, row in _rows(reports) if row["verdict"] == verdict]
+        lines = [_finding(item, row) for item, row in rows if row.get("headline")]
+        others = [plain(item) for item, row in rows if not row.get("headline")]
+        if others and verdict != "reproduced":
+            lines.append(f"- {'Also ' if lines else ''}{'; '.join(others)}.")
+        if lines:
+            parts += [f"**{title}**", "\n".join(lines)]
+    return "\n\n".join(parts)
