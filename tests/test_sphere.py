@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -55,10 +57,10 @@ def test_a_sphere_maps_to_itself_up_to_a_moebius_map(method, limit):
     )
 
 
-@pytest.mark.parametrize(("method", "gain"), [("gu_yau", 3.0), ("haker", 1.5)])
+@pytest.mark.parametrize(("method", "gain"), [("gu_yau", 3.0), ("gu_yau_published", 3.0), ("haker", 1.5)])
 def test_an_ellipsoid_of_revolution_converges_to_its_closed_form(method, gain):
     errors, e = [], np.sqrt(1 - 0.6**2)
-    for level in (3, 4, 5):
+    for level in (2, 3, 4) if method == "gu_yau_published" else (3, 4, 5):
         egg = cb.datasets.ellipsoid((1, 1, 0.6), level)
         sine = (
             egg.vertices[:, 2] / 0.6 / np.sqrt(1 - e**2 * (egg.vertices[:, :2] ** 2).sum(1))
@@ -82,6 +84,33 @@ def test_the_published_descent_and_the_fast_path_reach_one_minimum(bumpy):
     assert descent.energies[-1] == pytest.approx(fast.energies[-1], rel=1e-5)
     assert (np.diff(fast.energies) <= 1e-11).all()
     assert aligned_gap(cb.sphere.harmonic_descent(bumpy, centring="shift").points, fast.points).max() < 0.02
+
+
+def test_the_published_method_unfolds_the_gauss_map_of_a_cortex_and_meets_the_fast_path(cortex):
+    small = cb.mesh.decimate(cortex, 1002)
+    assert folds(small.vertex_normals, small.faces) > 0.4 * len(small.faces)
+    published = cb.spherical_map(small, "gu_yau_published")
+    assert published.converged and published.mended == 0 and folds(published.points, small.faces) == 0
+    assert len(published.energies) > 100 and (np.diff(published.energies) < 0).all()
+    assert np.linalg.norm(published.points - cb.spherical_map(small).points, axis=1).max() < 0.02
+
+
+def test_the_published_method_reports_folds_and_a_descent_that_was_cut_short(bumpy):
+    with pytest.warns(cb.ConformalBrainWarning, match=r"as published folds \d+ of"):
+        rough = cb.spherical_map(noisy(), "gu_yau_published", tolerance=1e-2)
+    assert not rough.converged and rough.distortion.folds == folds(rough.points, rough.mesh.faces) > 0
+    with pytest.warns(cb.ConformalBrainWarning, match="not settled after 30 steps"):
+        assert not cb.spherical_map(bumpy, "gu_yau_published", steps=30).converged
+    with pytest.raises(cb.ConformalBrainError, match="steps"):
+        cb.spherical_map(bumpy, "gu_yau_published", steps=-1)
+
+
+def test_only_the_diagonal_net_sees_a_stretch_along_the_meridians():
+    ball = cb.mesh.icosphere(5)
+    stretched = replace(cb.spherical_map(ball), mesh=ball.moved(ball.vertices * (1, 1, 3)), points=ball.vertices)
+    assert np.median(np.abs(cb.sphere.crossing_angles(stretched) - 90)) < 2
+    equator = cb.sphere.crossing_angles(stretched, count=2, turn=45)
+    assert np.allclose(equator, np.degrees(2 * np.arctan(3)), atol=0.5)  # the diagonals of a 1 × 3 rectangle
 
 
 def test_the_tutte_map_sees_only_the_connectivity(bumpy):

@@ -15,6 +15,9 @@ from ..mesh.operators import laplacian, spring_matrix
 from .harmonic_map import stepped, tangential_force
 from .moebius import centred
 
+_START_EXCESS = 1e-2
+"""Of 8π, the energy left to gain when Algorithm 1 hands over. Run much longer, it slides into a point."""
+
 
 @dataclass(frozen=True, eq=False)
 class Descent:
@@ -51,6 +54,7 @@ def descend(
     """Steps 2-6 of Algorithm 2 for the energy fᵀ matrix f, plus |S f - targets|² if `pull` gives S and targets."""
     require_choice("centring", centring, ("moebius", "shift", "none"))
     require_number("threshold", threshold)
+    require_number("steps", steps)
     step = stable_step(matrix if pull is None else matrix + pull[0].T @ pull[0]) if step is None else step
     require_number("step", step, strict=True)
     points, masses = unit(np.array(start, float)), masses / masses.sum()
@@ -96,7 +100,8 @@ def tutte_descent(
 ) -> Descent:
     """Algorithm 1: minimise the Tutte energy (every string constant 1), from the Gauss map unless `start` is given.
 
-    The paper does not centre here, and the map then slides into one point; `centring="none"` shows it.
+    The paper does not centre here: that is `centring="none"`. The map then opens, rests for a while, and at last slides
+    into one point, so `threshold` must stop it in between.
     `step` is δt, a stable one by default, and `threshold` is δE.
     """
     surface = checked(mesh, "The Tutte map", sphere=True)
@@ -128,3 +133,27 @@ def harmonic_descent(
         surface, laplacian(surface.mesh), first[surface.kept], masses=surface.mesh.vertex_areas,
         centring=centring, step=step, threshold=threshold, steps=steps, callback=callback,
     )  # fmt: skip
+
+
+def _threshold(matrix: sparse.csr_array, excess: float) -> float:
+    """The δE that stops a descent about `excess` times 8π above its minimum, on a mesh of any size.
+
+    A step gains 2 δt λ of what is left, and the slowest motion that is no Möbius map has λ ≈ 4 · 4π / n.
+    """
+    return 2 * stable_step(matrix) * 16 * np.pi / matrix.shape[0] * excess * 8 * np.pi
+
+
+def published_descent(mesh: Mesh, tolerance: float, steps: int, callback: Callback) -> Descent:
+    """Algorithm 1 from the Gauss map, uncentred, and then Algorithm 2 with steps 4', each for at most `steps` steps.
+
+    The paper leaves δt and δE to the user. They follow from the mesh, and for Algorithm 2 from `tolerance`.
+    """
+    edges = mesh.topology.edges
+    tutte = tutte_descent(
+        mesh,
+        centring="none",
+        threshold=_threshold(spring_matrix(edges, np.ones(len(edges)), len(mesh.vertices)), _START_EXCESS),
+        steps=steps,
+    )
+    threshold = _threshold(laplacian(mesh), tolerance)
+    return harmonic_descent(mesh, tutte.points, centring="shift", threshold=threshold, steps=steps, callback=callback)

@@ -19,15 +19,21 @@ def graticule(mapping: SphericalMap, count: int = 12) -> tuple[list[SurfacePoint
     return parallels, [mapping.locate(_direction(fine, np.pi * k / count)) for k in range(2 * count)]
 
 
-def crossing_angles(mapping: SphericalMap, count: int = 60) -> Array:
-    """The angles in degrees at which the curves of `graticule` cross on the surface."""
+def crossing_angles(mapping: SphericalMap, count: int = 60, turn: float = 0.0) -> Array:
+    """The angles in degrees at which the curves of `graticule` cross on the surface.
+
+    With `turn`, each cross is first turned by so many degrees on the sphere. A stretch along the meridians keeps the
+    graticule's own right angles, and shows only in such a net: 45 gives the diagonal one.
+    """
     theta, phi = np.mgrid[1:count, : 2 * count].reshape(2, -1) * np.pi / count
     here = _direction(theta, phi)
     corners = mapping.mesh.faces[mapping.locate(here).faces]
     # Within a face the inverse map is linear, up to the central projection onto the face.
     inverse = np.linalg.inv(mapping.points[corners])
     weights, tangents = np.einsum("kx,kxc->kc", here, inverse), []
-    for along in (_direction(theta + np.pi / 2, phi), _direction(np.pi / 2, phi + np.pi / 2)):
+    south, east = _direction(theta + np.pi / 2, phi), _direction(np.pi / 2, phi + np.pi / 2)
+    cos, sin = np.cos(np.radians(turn)), np.sin(np.radians(turn))
+    for along in (cos * south + sin * east, cos * east - sin * south):
         change = np.einsum("kx,kxc->kc", along, inverse)
         change -= weights * (change.sum(1) / weights.sum(1))[:, None]
         tangents.append(np.einsum("kc,kcx->kx", change, mapping.mesh.vertices[corners]))
