@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
@@ -10,21 +11,23 @@ from typing import Any
 import numpy as np
 from scipy.spatial import cKDTree
 
-from ._base import Callback
+from ._base import Array, Callback
 from .datasets.template import template
 from .errors import ConformalBrainError, require_choice
 from .io.files import PathLike
 from .io.meshes import read_mesh
 from .io.subjects import side_of_file
-from .io.volumes import read_volume
+from .io.vertex_data import read_overlay
+from .io.volumes import holds_volume, read_volume
 from .mesh.core import Mesh, side_of_structure
 from .mesh.repair import Repair, mend
 from .registration.cohort import Average, Progress, average_cohort
 from .registration.landmarks import Landmarks, on_surface
 from .registration.optimise import DEFAULT_WEIGHT
 from .registration.pair import Registration, register_pair
+from .sulci.curve import Sulcus
 from .sulci.hemisphere import Hemisphere
-from .sulci.tracing import Sulcus
+from .volume.sampling import sampled
 from .volume.surface import select, surface_of, voxelise
 
 
@@ -35,14 +38,41 @@ def extract_surface(
     smoothing: int = 15,
     method: str = "taubin",
     vertices: int | None = None,
+    handles: str = "growth",
 ) -> Mesh:
     """A closed genus-0 surface round a structure, in world millimetres, with its faces outwards.
 
     `image` is a NIfTI or MGZ file, a nibabel image or a `Volume`; the structure is the given `labels`, or all that is
     not 0. A warning says if separate pieces were dropped. `smoothing` steps of `method` (see `cb.mesh.smooth`) follow,
-    then decimation to about `vertices`.
+    then decimation to about `vertices`. `handles` is "growth", or Angenent's "morphology", which also fills narrow
+    folds (see `cb.volume.genus_zero`).
     """
-    return surface_of(select(read_volume(image), labels), smoothing=smoothing, method=method, vertices=vertices)
+    mask = select(read_volume(image), labels)
+    return surface_of(mask, smoothing=smoothing, method=method, vertices=vertices, handles=handles)
+
+
+def read_function(source: PathLike | Any, mesh: Mesh, thickness: float = 2.5) -> Array:
+    """A function on a surface, such as an fMRI statistic, from an image or from an overlay.
+
+    Parameters
+    ----------
+    source
+        An image (a NIfTI or MGZ file, a nibabel image or a `Volume`) that is registered to the surface's scan, or a
+        file with a value for each vertex, of which the first map is taken.
+    mesh
+        The surface. One in FreeSurfer's surface RAS is moved to the scanner's for the sampling.
+    thickness
+        An image is averaged over so many mm outwards from each vertex: the grey matter, for a white surface. Give a
+        negative number for a pial surface.
+
+    Returns
+    -------
+    Array
+        (n,) the values. Beyond an image's edge, and where it holds NaN, it counts as 0.
+    """
+    if isinstance(source, str | os.PathLike) and not holds_volume(source, len(mesh.vertices)):
+        return read_overlay(source, mesh).columns[0].astype(float)
+    return sampled(read_volume(source), mesh, thickness)
 
 
 def repair(
@@ -100,6 +130,10 @@ def find_sulci(mesh: Mesh | Hemisphere, hemisphere: str | None = None, *, method
 
     The central, precentral, postcentral and parieto-occipital sulci run downwards, the others backwards.
     One whose `confidence` would be under 0.4 is left out, with a warning. For `method` see `trace_sulcus`.
+
+    "fundus" and "principal" trace near where our template expects each sulcus. "lui" traces as published, one curve
+    in each piece of the sulcal region, with no template. The paper names no curve, so the template then picks the
+    stretch that gets each name, and moves no point. `hemisphere(mesh).lui.curves` are the whole curves, unnamed.
     """
     return _hemisphere(mesh, hemisphere).sulci(method)
 
@@ -136,9 +170,13 @@ def register(
 ) -> Registration:
     """Bring two hemispheres of the same side into one-to-one correspondence. For the side see `hemisphere`.
 
-    `method` is "rotation" or "moebius" (Gu §V), "landmarks" (E_harmonic + λ E_landmark of Lui §6, with λ = `weight`),
-    or "depth", which is ours and aligns the whole folding pattern. `landmarks` is a pair, the moving surface's and the
-    fixed one's, or "auto" for the named sulci. If it is left out, "depth" uses none and the others use the sulci.
+    `method` is "rotation", "moebius" (Gu §V), "lui", "landmarks" or "depth". "lui" is the published steepest descent on
+    E_harmonic + λ E_landmark (Lui §6), with λ = `weight`; it takes minutes on a full mesh, and folds that it leaves are
+    mended, with a warning. "landmarks" is our fast, fold-free warp on the same energy. "depth" is ours too, and aligns
+    the whole folding pattern.
+
+    `landmarks` is a pair, the moving surface's and the fixed one's, or "auto" for the sulci of `find_sulci`. If it is
+    left out, "depth" uses none, "lui" those of `find_sulci(method="lui")`, and the others "auto".
     """
     if isinstance(landmarks, tuple | list) and len(landmarks) == 2:
         landmarks = placed_landmarks((moving, fixed), landmarks)

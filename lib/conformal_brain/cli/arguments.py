@@ -115,7 +115,7 @@ def parser() -> argparse.ArgumentParser:
     )
     add("mesh")
     add("output", help=_OUTPUT)
-    add("--method", choices=("gu_yau", "haker", "haker_published"), default="gu_yau")
+    add("--method", choices=("gu_yau", "haker", "gu_yau_published", "haker_published"), default="gu_yau")
     add(
         "--values", metavar="FILE", help="draw this overlay or image, such as fMRI, in the picture, and on a flat patch"
     )
@@ -134,6 +134,12 @@ def parser() -> argparse.ArgumentParser:
     add("--cuts", metavar="FILE", help="first cut along the curves in a landmark file")
     add("--corners", type=int, nargs=4, metavar="ID", help="of a disk's rectangle; by default evenly round its rim")
     add("--uniform", action="store_true", help="use the most uniform form, not the canonical one")
+    add(
+        "--method",
+        choices=("sign_changes", "clusters"),
+        default="sign_changes",
+        help="how zero points are found; clusters is Wang's, and refines the mesh",
+    )
 
     add = command("sulci", "surfaces", "trace and name ten sulci", "rh.white sulci.csv --picture sulci.png")
     add("mesh")

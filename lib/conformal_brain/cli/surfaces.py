@@ -84,7 +84,7 @@ def surface(a: Namespace) -> None:
             find = {"white": cb.volume.white_matter, "ventricles": cb.volume.ventricles}
             image = find[a.t1](tissues) if a.t1 in find else cb.volume.outer_cortex(tissues).mask
         progress("correcting the topology and meshing")
-        mesh = cb.extract_surface(image, a.labels, vertices=a.vertices)
+        mesh = cb.extract_surface(image, a.labels, vertices=a.vertices, handles=a.handles)
         mesh = Mesh(mesh.vertices, mesh.faces, {**mesh.metadata, "volume_geometry": geometry})
         cb.write_mesh(out.stage(a.output), mesh)
         print(f"{mesh}: genus {mesh.topology.genus}, area {mesh.area:,.0f} mm², volume {mesh.volume:,.0f} mm³")
@@ -92,12 +92,19 @@ def surface(a: Namespace) -> None:
 
 
 def sphere(a: Namespace) -> None:
-    with command_outputs(a, [a.mesh], [a.output]) as out:
+    with command_outputs(a, [a.mesh, a.values], [a.output]) as out:
         mesh_format(a.output)
-        mapping = cb.spherical_map(cb.read_mesh(a.mesh, a.space), a.method)
+        if a.values and not a.picture:
+            raise ConformalBrainError("--values are drawn in the picture. Add --picture FILE.png.")
+        mesh = cb.read_mesh(a.mesh, a.space)
+        values = cb.read_function(a.values, mesh) if a.values else None
+        mapping = cb.spherical_map(mesh, a.method)
         cb.write_sphere(out.stage(a.output), mapping.mesh, mapping.points)
         print(f"{mapping.distortion}; {mapping.mended} vertices moved to prevent folds")
-        picture(a, out, lambda: cb.viz.brain_and_sphere(mapping, _side(mapping.mesh, a.mesh)))
+        if values is None:
+            picture(a, out, lambda: cb.viz.brain_and_sphere(mapping, _side(mapping.mesh, a.mesh)))
+        else:
+            picture(a, out, lambda: cb.viz.function_scenes(mapping, values, a.threshold, Path(a.values).name))
 
 
 def _even_corners(disk: Mesh) -> Array:
@@ -116,7 +123,8 @@ def _flow(a: Namespace, mesh: Mesh) -> Any:
     progress("computing the holomorphic forms")
     structure = cb.flow.conformal_structure(mesh)
     form = structure.most_uniform() if a.uniform else structure.canonical()
-    return cb.flow_segmentation(mesh, form, seam=cb.flow.seam_point(mesh) if a.open == "ends" else None)
+    seam = cb.flow.seam_point(mesh) if a.open == "ends" else None
+    return cb.flow_segmentation(mesh, form, seam=seam, method=a.method)
 
 
 def segment(a: Namespace) -> None:

@@ -92,3 +92,8 @@ def mni152(kind: str = "t1") -> Volume:
     require_choice("kind", kind, names)
     image = read_volume(nilearn_data() / f"mni_icbm152_{names[kind]}_tal_nlin_sym_09a_converted.nii.gz")
     return image.like(image.data.astype("float32") / image.data.max())
+
+
+def motor_activation() -> Volume:
+    """A real fMRI statistic in MNI space, for a button press with the left hand less the right (NeuroVault 10426)."""
+    return read_volume(nilearn_data() / "image_10426.nii.gz")

@@ -48,6 +48,14 @@ def _load(file: Path, kind: Any, shape: tuple[int, ...], end: int) -> Any:
     return kind.from_stream(io.BytesIO(read_bytes(file, end + _MGH_FOOTER_BYTES)))
 
 
+def holds_volume(path: Any, vertices: int) -> bool:
+    """Whether a file is an image with three dimensions, and not an overlay of so many vertices stored as one."""
+    with reading(path) as file:
+        head = read_bytes(file, HEAD_BYTES)
+        shape = _layout(head)[1][:3] if is_image(head) else ()
+    return len(shape) == 3 and min(shape) > 1 and math.prod(shape) != vertices
+
+
 def read_volume(source: Any) -> Volume:
     """A 3-D image from a NIfTI or MGZ file, or from a nibabel image, in world millimetres."""
     if isinstance(source, Volume):

@@ -115,6 +115,11 @@ def sphere_of_plane(mesh: Mesh, z: Array) -> Array:
     return centred(to_sphere(_unsheared(mesh, z).conj()), mesh.vertex_areas)
 
 
+def published_sphere(mesh: Mesh, stiffness: sparse.csr_array, pole: int) -> Array:
+    """Angenent §3.4 and no more, on a checked mesh. The paper leaves A z + B free: we take the one that centres."""
+    return centred(to_sphere(solve_plane(mesh, stiffness, pole).conj()), mesh.vertex_areas)
+
+
 def checked_pole(mesh: Mesh, stiffness: sparse.csr_array, pole: int | None) -> int:
     """The caller's pole if it is usable, or ours."""
     if pole is None:

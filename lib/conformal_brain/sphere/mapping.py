@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from scipy import sparse
 
 from .._base import Array, Callback, compiled, norm
 from ..errors import ConformalBrainWarning, require_choice, require_number
@@ -17,12 +18,18 @@ from ..mesh.homology import differential
 from ..mesh.operators import laplacian
 from ..mesh.points import SurfacePoints
 from ..mesh.solver import Cholesky
-from .haker import checked_pole, solve_plane, sphere_of_plane
+from .gu_yau import published_descent
+from .haker import checked_pole, published_sphere, solve_plane, sphere_of_plane
 from .harmonic_map import minimise
 from .locate import SphereLocator
 from .moebius import Moebius, best_rotation
 from .regrow import regrown
 from .unfold import unfolded
+
+_FAST_STEPS = 100
+"""The fast path needs about five."""
+_PUBLISHED_STEPS = 500_000
+"""Each of Gu's two descents needs about one step for each vertex."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -112,13 +119,47 @@ def _finished(mesh: Mesh, points: Array) -> tuple[Array, int]:
     return turned(points) if mended == len(points) else points, mended
 
 
+def _as_haker_published(mesh: Mesh, stiffness: sparse.csr_array, pole: int) -> tuple[Array, float, bool]:
+    """The points, turned to lie as the surface does, their energy, and whether they are free of folds."""
+    points = published_sphere(mesh, stiffness, pole)
+    points = points @ best_rotation(points, mesh.vertices - mesh.centroid, mesh.vertex_areas).T
+    folds, rounded = (distortion(mesh, image).folds for image in (points, np.float32(100 * points).astype(float)))
+    if folds or rounded:
+        warnings.warn(
+            f"Haker's map as published folds {folds:,} of {len(mesh.faces):,} faces ({rounded:,} in a file's single "
+            'precision). `distortion.folded` marks them, and the method "haker" mends them.',
+            ConformalBrainWarning,
+            3,
+        )
+    return points, float(np.sum(points * (stiffness @ points))), not folds
+
+
+def _as_gu_yau_published(mesh: Mesh, tolerance: float, steps: int, callback: Callback) -> tuple[Array, Array, bool]:
+    """The points, turned to lie as the surface does, the energies of Algorithm 2, and whether all went well."""
+    run = published_descent(mesh, tolerance, steps, callback)
+    points = run.points @ best_rotation(run.points, mesh.vertices - mesh.centroid, mesh.vertex_areas).T
+    folds, rounded = (distortion(mesh, image).folds for image in (points, np.float32(100 * points).astype(float)))
+    covers, faults = round(_degree(points, mesh.faces)), []
+    if folds or rounded:
+        faults.append(
+            f"folds {folds:,} of {len(mesh.faces):,} faces ({rounded:,} in a file's single precision), "
+            "which `distortion.folded` marks"
+        )
+    if covers != 1:
+        faults.append(f"covers the sphere {covers} times")
+    if faults:
+        message = f'Gu and Yau\'s map as published {", and ".join(faults)}. The method "gu_yau" is one-to-one.'
+        warnings.warn(message, ConformalBrainWarning, 3)
+    return points, run.energies, run.converged and not folds and covers == 1
+
+
 def spherical_map(
     mesh: Mesh,
     method: str = "gu_yau",
     *,
     pole: int | None = None,
     tolerance: float = 1e-5,
-    steps: int = 100,
+    steps: int | None = None,
     callback: Callback = None,
 ) -> SphericalMap:
     """Map a closed genus-0 surface conformally onto the unit sphere, without folds even after rounding to float32.
@@ -126,13 +167,27 @@ def spherical_map(
     "haker" solves one linear system, with infinity in the face `pole`. "gu_yau" goes on from there to the minimum of
     the harmonic energy, until a step promises a relative gain under `tolerance`. Either way the surface's mass
     centre goes to the origin, and the sphere is turned so that it lies as the surface does.
+
+    "haker_published" is Angenent §3.4 with no shear taken out and no fold mended. "gu_yau_published" is Gu's
+    Algorithms 1 and 2 from the Gauss map, whose time grows as the square of the mesh's size; `energies` and `callback`
+    follow Algorithm 2. These two alone may fold: a warning then counts the folds, and `converged` is False.
+
+    `steps` limits each descent: to 100 for "gu_yau" and 500,000 for "gu_yau_published", unless it is given.
     """
-    require_choice("method", method, ("gu_yau", "haker"))
+    require_choice("method", method, ("gu_yau", "haker", "gu_yau_published", "haker_published"))
     require_number("tolerance", tolerance, strict=True)
     accepted = checked(mesh, "A spherical map", sphere=True)
     surface = accepted.mesh
+    if method == "gu_yau_published":
+        limit = _PUBLISHED_STEPS if steps is None else steps
+        points, history, sound = _as_gu_yau_published(surface, tolerance, limit, callback)
+        return SphericalMap(accepted.whole, accepted.expand(points), history, sound)
+    steps = _FAST_STEPS if steps is None else steps
     stiffness = laplacian(surface)
     face = checked_pole(surface, stiffness, pole)
+    if method == "haker_published":
+        points, energy, sound = _as_haker_published(surface, stiffness, face)
+        return SphericalMap(accepted.whole, accepted.expand(points), np.array([energy]), sound)
     factor = Cholesky(stiffness, surface.faces[face, :1])
     points, face = _first_map(surface, factor, face, may_move=pole is None)
     descending = method == "gu_yau"

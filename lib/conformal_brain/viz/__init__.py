@@ -8,6 +8,7 @@ __getattr__, __dir__, __all__ = _lazy(
         "diagrams": "atlas_diagram cotangent_diagram tangential_diagram",
         "explorer": "Explorer widget",
         "figures": "animation draw panels plots show",
+        "function_display": "function_scenes",
         "inflation": "inflated",
         "raster": "render",
         "scene": "PALETTE Scene label_colours",

@@ -9,9 +9,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._base import Array
+from ..errors import require_choice
 from .depth import depth_levels
 from .growth import CUBE, flip_simple, grown_ball, shrunk_ball
 from .image import Volume, bounding_box, nonzero
+from .morphology import closed_to_a_ball
 from .runs import Pieces, euler_number, where
 
 
@@ -70,17 +72,37 @@ class Correction:
     cavity_voxels: int
     dropped: tuple[int, ...]
     """The sizes in voxels of the separate pieces that were left out, largest first."""
+    radius: float = 0.0
+    """In mm, that of the ball by which "morphology" dilated and eroded; 0 if it was not used."""
 
     def __repr__(self) -> str:
+        how = f" by a closing of radius {self.radius:.3g} mm" if self.radius else ""
         return (
-            f"{self.handles:,} handles removed ({len(self.added):,} voxels added, {len(self.removed):,} taken away); "
+            f"{self.handles:,} handles removed{how} ({len(self.added):,} voxels added, "
+            f"{len(self.removed):,} taken away); "
             f"{self.cavity_voxels:,} voxels of cavities filled; {len(self.dropped):,} separate pieces with "
             f"{sum(self.dropped):,} voxels dropped; {int(self.mask.data.sum()):,} voxels remain"
         )
 
 
-def genus_zero(mask: Volume) -> Correction:
-    """Keep the largest piece of the non-zero voxels, fill its cavities, and cut or fill each handle."""
+def genus_zero(mask: Volume, method: str = "growth") -> Correction:
+    """Keep the largest piece of the non-zero voxels, fill its cavities, and remove its handles.
+
+    Parameters
+    ----------
+    mask
+        The voxels of a structure. Parts that touch only at an edge or a corner are joined first.
+    method
+        "growth" cuts or fills each handle by itself, and always succeeds. "morphology" is the dilation and erosion of
+        Angenent §2 and §6, by the smallest ball that leaves no handle. It fills every fold narrower than that ball as
+        well, and raises `ConvergenceError` if a radius of 24 voxels is not enough.
+
+    Returns
+    -------
+    Correction
+        The new `.mask`, and what was changed.
+    """
+    require_choice("way to remove handles", method, ("growth", "morphology"))
     given = nonzero(mask.data)
     small = mask.like(given).cropped(3)
     solid = np.ascontiguousarray(small.data)  # not the caller's voxels, so it can be edited in place
@@ -91,7 +113,11 @@ def genus_zero(mask: Volume) -> Correction:
     background = Pieces.of(~solid, diagonals=True)
     background.paint(solid, True, but=0)
     handles = 1 - euler_number(solid)
-    ball = _ball(solid, mask.spacing) if handles else solid
+    ball, radius = solid, 0.0
+    if handles and method == "morphology":
+        ball, radius = closed_to_a_ball(solid, mask.spacing)
+    elif handles:
+        ball = _ball(solid, mask.spacing)
     whole = np.zeros(given.shape, bool)
     whole[bounding_box(given)] = ball[3:-3, 3:-3, 3:-3]
     added = np.union1d(where(np.greater, ball, solid), bridges[ball.flat[bridges]])
@@ -103,4 +129,5 @@ def genus_zero(mask: Volume) -> Correction:
         handles=handles,
         cavity_voxels=int(background.sizes[1:].sum()),
         dropped=tuple(np.sort(pieces.sizes)[::-1][1:].tolist()),
+        radius=radius,
     )

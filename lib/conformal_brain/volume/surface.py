@@ -105,9 +105,11 @@ def select(volume: Volume, labels: Sequence[int] | int | None) -> Volume:
     return volume.like(mask)
 
 
-def surface_of(mask: Volume, *, smoothing: int = 15, method: str = "taubin", vertices: int | None = None) -> Mesh:
+def surface_of(
+    mask: Volume, *, smoothing: int = 15, method: str = "taubin", vertices: int | None = None, handles: str = "growth"
+) -> Mesh:
     """A closed genus-0 surface round a mask; see `cb.extract_surface`."""
-    correction = genus_zero(mask)
+    correction = genus_zero(mask, handles)
     changed = (len(correction.added) + len(correction.removed)) / np.count_nonzero(correction.mask.data)
     if correction.dropped or changed > 0.02:
         advice = "Extract pieces one at a time if you need them." if correction.dropped else "Check the result."
