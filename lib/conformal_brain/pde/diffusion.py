@@ -1,4 +1,4 @@
-"""The heat equation on a conformal grid."""
+"""The heat equation on a conformal grid or atlas."""
 
 import numpy as np
 from scipy import sparse
@@ -7,11 +7,15 @@ from .._base import Array
 from ..errors import require_number
 from ..mesh.operators import spring_matrix
 from ..mesh.solver import Cholesky
+from .atlas import ConformalAtlas
 from .grid import ConformalGrid
 
 
-def stiffness(grid: ConformalGrid) -> sparse.csr_array:
+def stiffness(grid: ConformalGrid | ConformalAtlas) -> sparse.csr_array:
     """The five-point matrix K with fᵀ K f = ∫|∇f|². It holds no λ, because that energy is conformally invariant."""
+    if isinstance(grid, ConformalAtlas):
+        links = grid.links
+        return spring_matrix(np.c_[links.tails, links.heads], links.widths / links.distances, len(grid.masses))
     ids, edges, weights = np.arange(grid.factor.size).reshape(grid.shape), [], []
     for axis in (0, 1):
         keep = (slice(None),) * axis + (slice(None if grid.periodic[axis] else -1),)
@@ -20,9 +24,10 @@ def stiffness(grid: ConformalGrid) -> sparse.csr_array:
     return spring_matrix(np.vstack(edges), np.concatenate(weights), ids.size)
 
 
-def diffuse(grid: ConformalGrid, start: Array, time: float, steps: int = 40) -> Array:
+def diffuse(grid: ConformalGrid | ConformalAtlas, start: Array, time: float, steps: int = 40) -> Array:
     """(steps + 1, nx, ny) the solution of f_t = Δf at equal times from 0 to `time` (mm²), with insulated sides.
 
+    On an atlas the result is (steps + 1, cells), and heat crosses the critical graph.
     Each step is two implicit stages (second order, and stable for any step).
     """
     require_number("time", time, strict=True)
@@ -33,4 +38,4 @@ def diffuse(grid: ConformalGrid, start: Array, time: float, steps: int = 40) -> 
     for _ in range(steps):
         first = stage.solve(masses * frames[-1])
         frames.append(stage.solve(masses * (frames[-1] + (1 - gamma) / gamma * (first - frames[-1]))))
-    return np.array(frames).reshape(-1, *grid.shape)
+    return np.array(frames).reshape(-1, *grid.factor.shape)

@@ -8,6 +8,7 @@ step is implicit, so any step size is stable; it is solved by primal-dual iterat
 from __future__ import annotations
 
 import warnings
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -87,16 +88,18 @@ def first_region(start: str | ArrayLike, signal: Array, positions: Array) -> Arr
 
 
 def finished(
-    mesh: Mesh, history: Array, energies: list[float], means: tuple[float, float], converged: bool
+    mesh: Mesh, history: Array, energies: list[float], means: tuple[float, float], converged: bool, kept: Any = ...
 ) -> Segmentation:
-    """The result, with a warning if it is doubtful."""
+    """The result, with a warning if it is doubtful. Whatever is not among the `kept` ends outside."""
     if means[0] < means[1]:
         history, means = -history, (means[1], means[0])
+    levels = np.full_like(history, -0.5)
+    levels[:, kept] = history[:, kept]
     if not converged:
         warnings.warn("The contour was still moving at the last step. Allow more steps.", ConformalBrainWarning, 3)
-    elif (history[-1] > 0).all() or not (history[-1] > 0).any():
+    elif (levels[-1, kept] > 0).all() or not (levels[-1] > 0).any():
         warnings.warn("The contour vanished: one region is cheapest. Lower length_weight.", ConformalBrainWarning, 3)
-    return Segmentation(history[-1].astype(float), means, np.array(energies), history, converged, mesh)
+    return Segmentation(levels[-1].astype(float), means, np.array(energies), levels, converged, mesh)
 
 
 @compiled
@@ -168,25 +171,10 @@ def _length(member: Array, faces: Array, slopes: Array) -> float:
     return total
 
 
-def chan_vese(
-    mesh: Mesh,
-    values: ArrayLike,
-    length_weight: float | None = None,
-    *,
-    start: str | ArrayLike = "threshold",
-    mask: ArrayLike | None = None,
-    steps: int = 100,
-    callback: Callback = None,
-) -> Segmentation:
-    """Split a surface into the regions where a per-vertex signal is high and low.
-
-    `length_weight` is ν over the signal's variance, in mm: about the radius of the smallest spot that survives.
-    The default is √area / 500, 0.6 mm on a hemisphere. `start` is "threshold", "circles", "checkerboard" or a mask.
-    Vertices outside `mask` play no part, may hold NaN, and end outside.
-    """
-    whole = checked(mesh, "Chan-Vese segmentation", connected=False).whole
-    given = vertex_values(mesh, values).astype(float)
-    chosen: Any = np.ones(len(given), bool) if mask is None else vertex_values(mesh, mask, "mask").astype(bool)
+def masked(whole: Mesh, values: ArrayLike, mask: ArrayLike | None) -> tuple[Array, Mesh, Array]:
+    """The signal as floats, the part of the mesh within the mask, and that part's vertex ids."""
+    given = vertex_values(whole, values).astype(float)
+    chosen: Any = np.ones(len(given), bool) if mask is None else vertex_values(whole, mask, "mask").astype(bool)
     if given.ndim != 1 or chosen.ndim != 1 or not chosen[whole.faces].all(1).any():
         raise ConformalBrainError("Give one number for each vertex, and a mask that keeps at least one whole face.")
     part, ids = whole.submesh(chosen[whole.faces].all(1))
@@ -195,6 +183,43 @@ def chan_vese(
             f"values holds {len(missing):,} NaN or infinite entries, first at vertex {missing[0]}. "
             "Leave them out with mask=np.isfinite(values)."
         )
+    return given, part, ids
+
+
+def chan_vese(
+    mesh: Mesh,
+    values: ArrayLike,
+    length_weight: float | None = None,
+    *,
+    start: str | ArrayLike = "threshold",
+    mask: ArrayLike | None = None,
+    steps: int | None = None,
+    callback: Callback = None,
+    method: str = "convex",
+    cuts: Iterable[Any] | Mapping[str, Any] = (),
+) -> Segmentation:
+    """Split a surface into the regions where a per-vertex signal is high and low.
+
+    `length_weight` is ν over the signal's variance, in mm: about the radius of the smallest spot that survives.
+    The default is √area / 500, 0.6 mm on a hemisphere. `start` is "threshold", "circles", "checkerboard" or a mask.
+    Vertices outside `mask` play no part, may hold NaN, and end outside.
+
+    `method` is "convex", which is ours and works on the mesh itself, or "published": Lui's level set on the rectangles
+    of the most uniform holomorphic form, with four cells to a vertex. For that a closed surface of genus 0 needs two
+    or more `cuts`: curves such as those of `find_sulci`, or paths of vertex ids. `steps` is at most 100 for the first
+    method and 300 for the second, unless it is given.
+    """
+    require_choice("method", method, ("convex", "published"))
+    curves = cuts.values() if isinstance(cuts, Mapping) else cuts
+    paths = [curve.nearest_vertices if isinstance(curve, SurfacePoints) else curve for curve in curves]
+    if method == "published":
+        from .chan_vese_atlas import published_chan_vese  # it builds on this module
+
+        return published_chan_vese(mesh, values, length_weight, paths, start, mask, steps, callback)
+    if paths:
+        raise ConformalBrainError('The convex method needs no cuts. Leave them out, or choose method="published".')
+    whole = checked(mesh, "Chan-Vese segmentation", connected=False).whole
+    given, part, ids = masked(whole, values, mask)
     masses, nu = part.vertex_areas, checked_weight(length_weight, part.area)
     signal, everywhere = standardised(given[ids], masses), np.zeros(len(given))
     everywhere[ids] = signal
@@ -210,7 +235,7 @@ def chan_vese(
 
     energies, history, converged = [energy()], [member.astype(np.float32)], False
     split = region_means(signal, masses, signal > 0)
-    for step in range(steps):
+    for step in range(100 if steps is None else steps):
         # A contour drawn blindly has c₁ ≈ c₂ and would only shrink, so the means of the signal's halves lead at first.
         means = region_means(signal, masses, member)
         c1, c2 = split if step < 4 and means[0] - means[1] < (split[0] - split[1]) / 2 else means
@@ -234,4 +259,4 @@ def chan_vese(
         history.append(member.astype(np.float32))
     levels = np.full((len(history), len(given)), -0.5, np.float32)
     levels[:, ids] = np.array(history) - 0.5
-    return finished(whole, levels, energies, region_means(given[ids], masses, member > 0.5), converged)
+    return finished(whole, levels, energies, region_means(given[ids], masses, member > 0.5), converged, ids)

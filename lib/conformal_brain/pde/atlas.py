@@ -1,0 +1,210 @@
+"""Regular grids on all the rectangles of a flow segmentation, joined along the critical graph (Lui §4).
+
+The unknowns belong to cells. A zero point lies on the side of a cell and never at a centre, and λ enters only by its
+integral over a cell, which is the area of surface in it. So nothing is infinite at a zero, although λ is. The side
+that holds a zero borders two patches, and is shared between them by length.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import sparse
+from scipy.spatial import cKDTree
+
+from .._base import Array
+from ..errors import ConformalBrainError, require_number
+from ..flow.patch import Patch
+from ..flow.segmentation import FlowSegmentation
+from ..mesh.core import vertex_values
+from ..mesh.points import at_vertices
+from .coverage import coverage
+from .links import Links
+
+_ROUNDING = 1e-9
+"""Lengths and areas below this share of their like are rounding errors."""
+
+
+@dataclass(frozen=True, eq=False)
+class _Bank:
+    """The row of cells on one side of a critical trajectory."""
+
+    cells: Array
+    spacing: Array
+    start: float
+    length: float
+    """Where the trajectory begins along the row, and how far it runs. On a cylinder it may wrap round."""
+
+    @property
+    def stops(self) -> Array:
+        """The distances along the trajectory at which one cell ends and the next begins."""
+        stops = np.arange(2 * len(self.cells)) * self.spacing[0] - self.start
+        return stops[(stops > 0) & (stops < self.length)]
+
+    def at(self, distances: Array) -> Array:
+        return self.cells[((self.start + distances) / self.spacing[0]).astype(int) % len(self.cells)]
+
+
+def _twist(torus: Patch) -> float:
+    """The u at which the top of a torus's rectangle meets the left end of its bottom."""
+    bottom, top = (np.abs(torus.uv[:, 1] - level) < _ROUNDING * torus.size.max() for level in (0, torus.size[1]))
+    gaps, partners = cKDTree(torus.mesh.vertices[top]).query(torus.mesh.vertices[bottom])
+    return float((torus.uv[top][partners, 0] - torus.uv[bottom, 0])[gaps.argmin()] % torus.size[0])
+
+
+def _banks(patch: Patch, arcs: tuple[tuple[float, int], ...], cells: Array, spacing: Array) -> dict[int, _Bank]:
+    """The banks that one side of a rectangle gives to the trajectories along it, by their numbers."""
+    starts = [start for start, _ in arcs]
+    ends = starts[1:] + [patch.size[0] + start * patch.periodic[0] for start in starts[:1]]
+    return {arc: _Bank(cells, spacing, start, end - start) for (start, arc), end in zip(arcs, ends)}
+
+
+def _crossings(below: _Bank, above: _Bank) -> Links:
+    """A link for each stretch of a trajectory that has one cell below it and one above."""
+    length = min(below.length, above.length)
+    stops = np.unique(np.r_[0, below.stops, above.stops, length].clip(0, length))
+    middles, widths = (stops[1:] + stops[:-1]) / 2, np.diff(stops)
+    links = Links.between(below.at(middles), above.at(middles), 1, widths, (below.spacing[1] + above.spacing[1]) / 2)
+    return links[widths > _ROUNDING * length]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class ConformalAtlas:
+    """A grid of cells on every patch of a flow segmentation. A function is one array, with a value for each cell.
+
+    Values cross from one rectangle to the next along the critical graph. The surface's boundaries are insulated.
+    Make one with `ConformalAtlas.on_patches`.
+    """
+
+    flow: FlowSegmentation
+    shapes: tuple[tuple[int, int], ...]
+    """(nx, ny) for each patch."""
+    masses: Array
+    """(cells,) ∫ λ dx dy: the area of surface in each cell, in mm²."""
+    _coverage: sparse.csr_array
+    _within: Links
+    _across: tuple[Links, ...]
+
+    def __repr__(self) -> str:
+        return f"ConformalAtlas({len(self.masses):,} cells on {len(self.shapes)} patches)"
+
+    @classmethod
+    def on_patches(cls, flow: FlowSegmentation, cells: int = 40_000) -> ConformalAtlas:
+        """Lay nearly square cells of one size on all the rectangles.
+
+        Parameters
+        ----------
+        flow : FlowSegmentation
+            The result of `cb.flow_segmentation`, for a surface of any topology.
+        cells : int
+            About how many cells there are in all.
+
+        Returns
+        -------
+        ConformalAtlas
+
+        References
+        ----------
+        Lui, Wang, Chan and Thompson, DCDS-B 7(3), 2007, §4.
+
+        Examples
+        --------
+        >>> import conformal_brain as cb
+        >>> eight = cb.datasets.pretzel(2)
+        >>> atlas = cb.pde.ConformalAtlas.on_patches(cb.flow_segmentation(eight), 5000)
+        >>> heat = cb.pde.diffuse(atlas, atlas.sample(eight.vertices[:, 0]), time=0.5)[-1]
+        >>> atlas.on_vertices(heat).shape == (len(eight.vertices),)
+        True
+        """
+        require_number("cells", cells, least=16)
+        if not isinstance(flow, FlowSegmentation):
+            raise ConformalBrainError("An atlas is laid on patches. Give the result of cb.flow_segmentation(mesh).")
+        side = np.sqrt(sum(patch.size.prod() for patch in flow.patches) / cells)
+        below: dict[int, _Bank] = {}
+        above: dict[int, _Bank] = {}
+        shapes, within, count = [], [], 0
+        for patch, sides in zip(flow.patches, flow.graph.faces):
+            nx, ny = np.maximum(np.round(patch.size / side), (3, 1)).astype(int).tolist()
+            ids, spacing = count + np.arange(nx * ny).reshape(nx, ny), patch.size / (nx, ny)
+            top = ((_twist(patch), sides.top[0][1]),) if all(patch.periodic) else sides.top
+            within.append(Links.of_rectangle(ids, spacing, (patch.periodic[0], False)))
+            below |= _banks(patch, top, ids[:, -1], spacing)
+            above |= _banks(patch, sides.bottom, ids[:, 0], spacing)
+            shapes.append((nx, ny))
+            count += ids.size
+        hats = sparse.vstack([coverage(patch, shape) for patch, shape in zip(flow.patches, shapes)], format="csr")
+        masses = np.maximum(hats.sum(1), _ROUNDING * flow.mesh.area / count)
+        across = tuple(_crossings(below[arc], above[arc]) for arc in below)
+        return cls(flow, tuple(shapes), masses, hats, Links.joined(within), across)
+
+    def unglued(self) -> ConformalAtlas:
+        """The same cells with a wall along the critical graph, so that nothing crosses it: a control."""
+        return replace(self, _across=())
+
+    @cached_property
+    def links(self) -> Links:
+        """The pairs of cells that share a side, within a rectangle or across the critical graph."""
+        return Links.joined([self._within, *self._across])
+
+    @cached_property
+    def spacing(self) -> Array:
+        """(cells, 2) the sides dx and dy of each cell."""
+        each = [patch.size / shape for patch, shape in zip(self.flow.patches, self.shapes)]
+        return np.repeat(each, np.prod(self.shapes, axis=1), axis=0)
+
+    @property
+    def cells(self) -> Array:
+        """(cells,) the area dx dy of each cell."""
+        return self.spacing.prod(1)
+
+    @property
+    def factor(self) -> Array:
+        """(cells,) the mean of the conformal factor λ over each cell."""
+        return self.masses / self.cells
+
+    def checked(self, f: ArrayLike, what: str = "The function") -> Array:
+        """`f` as floats, if it is finite and has one value for each cell."""
+        array = np.asarray(f, float)
+        if array.shape != self.masses.shape or not np.isfinite(array).all():
+            raise ConformalBrainError(
+                f"{what} must be finite and of the atlas's shape {self.masses.shape}; it has {array.shape}. "
+                "Bring values of the mesh's vertices to the cells with atlas.sample(values)."
+            )
+        return array
+
+    def integral(self, f: Array | float) -> float:
+        """∫ f dS."""
+        return float((f * self.masses).sum())
+
+    def sample(self, values: ArrayLike) -> Array:
+        """(cells, ...) the mean over each cell of values (n,) or (n, k) of the mesh's vertices."""
+        given = vertex_values(self.flow.mesh, values).astype(float)
+        return ((self._coverage @ given).T / self.masses).T
+
+    def images(self, f: Array) -> list[Array]:
+        """A function of the cells as an (nx, ny) array for each patch."""
+        parts = np.split(self.checked(f), np.cumsum(np.prod(self.shapes, axis=1))[:-1])
+        return [part.reshape(shape) for part, shape in zip(parts, self.shapes)]
+
+    @cached_property
+    def _interpolation(self) -> sparse.csr_array:
+        mesh = self.flow.mesh
+        used = np.flatnonzero(mesh.topology.used)
+        which, uv = self.flow.coordinates(at_vertices(mesh, used))
+        shape, first = np.array(self.shapes)[which], np.r_[0, np.cumsum(np.prod(self.shapes, axis=1))][which]
+        wraps = np.array([(patch.periodic[0], False) for patch in self.flow.patches])[which]
+        low, fraction = np.divmod(uv / self.spacing[first] - 0.5, 1)
+        cells, weights = [], []
+        for step in np.ndindex(2, 2):
+            i, j = np.where(wraps, (low + step) % shape, np.clip(low + step, 0, shape - 1)).astype(int).T
+            cells.append(first + i * shape[:, 1] + j)
+            weights.append(np.where(step, fraction, 1 - fraction).prod(1))
+        entries = np.concatenate(weights), (np.tile(used, 4), np.concatenate(cells))
+        return sparse.csr_array(entries, shape=(len(mesh.vertices), len(self.masses)))
+
+    def on_vertices(self, f: Array) -> Array:
+        """(n,) a function of the cells at the mesh's vertices, by bilinear interpolation in each rectangle."""
+        return self._interpolation @ self.checked(f)

@@ -1,0 +1,136 @@
+"""Chan-Vese as Lui publishes it (Fig. 1, §5.3): on all the rectangles of a surface that is cut along landmarks."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._base import Array, Callback
+from ..errors import ConformalBrainError, MeshError
+from ..flow.segmentation import flow_segmentation
+from ..flow.structure import conformal_structure
+from ..mesh.core import Mesh, vertex_values
+from ..mesh.cutting import cut
+from ..mesh.diagnosis import checked
+from ..pde.atlas import ConformalAtlas
+from .chan_vese_descent import Descent
+from .chan_vese_mesh import Segmentation, checked_weight, finished, first_region, masked, region_means, standardised
+
+_MOST_STEPS = 300
+_CELLS_TO_A_VERTEX = 4
+"""Cells are equal in the plane and not on the surface, so it takes several to resolve most of a mesh."""
+
+
+def chan_vese_on_atlas(
+    atlas: ConformalAtlas,
+    values: ArrayLike,
+    length_weight: float | None = None,
+    *,
+    start: str | ArrayLike = "threshold",
+    mask: ArrayLike | None = None,
+    use_factor: bool = True,
+    steps: int = _MOST_STEPS,
+    callback: Callback = None,
+) -> Segmentation:
+    """Evolve the level set of `chan_vese_on_grid` on all the patches at once; the contour crosses between them.
+
+    Parameters
+    ----------
+    atlas : ConformalAtlas
+        The cells on which the equation is solved.
+    values : (n,) array
+        The signal at the vertices of `atlas.flow.mesh`.
+    length_weight, start, mask, steps, callback
+        As for `cb.chan_vese`; arrays are per vertex, and a step is ten sweeps.
+    use_factor : bool
+        False replaces λ by its mean, as if the rectangles were a plain image: a control.
+
+    Returns
+    -------
+    Segmentation
+        With the level sets at the mesh's vertices. The energy is always the surface's.
+
+    References
+    ----------
+    Lui, Wang, Chan and Thompson, DCDS-B 7(3), 2007, §5.3. Chan and Vese, IEEE TIP 10(2), 2001.
+
+    Examples
+    --------
+    >>> import conformal_brain as cb
+    >>> eight = cb.datasets.pretzel(2)
+    >>> atlas = cb.pde.ConformalAtlas.on_patches(cb.flow_segmentation(eight), 5000)
+    >>> len(cb.sulci.chan_vese_on_atlas(atlas, eight.vertices[:, 2]).contours())
+    3
+    """
+    mesh = atlas.flow.mesh
+    given, _, ids = masked(mesh, values, mask)
+    kept = np.isin(np.arange(len(given)), ids)
+    share = atlas.sample(kept)
+    active = share > 0.5
+    if not active.any():
+        raise ConformalBrainError("The mask fills no cell of the atlas. Use more cells, or a larger mask.")
+
+    def on_cells(at_vertices: Array) -> Array:
+        return atlas.sample(np.where(kept, at_vertices, 0)) / np.maximum(share, 0.5)
+
+    true_masses, own = atlas.masses * active, on_cells(given)
+    signal, nu = standardised(own, true_masses), checked_weight(length_weight, true_masses.sum())
+    if not isinstance(start, str):
+        start = on_cells(vertex_values(mesh, start, "start") > 0) > 0.5
+    zeta = (first_region(start, signal, atlas.sample(np.nan_to_num(mesh.vertices))) & active) - 0.5
+
+    links = atlas.links[active[atlas.links.tails] & active[atlas.links.heads]]
+    factor = atlas.factor if use_factor else np.full(len(zeta), true_masses.sum() / atlas.cells[active].sum())
+    masses, surface = factor * atlas.cells * active, Descent(links, atlas.spacing, atlas.factor)
+    descent = surface if use_factor else Descent(links, atlas.spacing, factor)
+    energies: list[float] = []
+    history: list[Array] = []
+
+    def record() -> None:
+        c1, c2 = region_means(signal, true_masses, zeta > 0)
+        energies.append(float(true_masses @ (signal - np.where(zeta > 0, c1, c2)) ** 2) + nu * surface.length(zeta))
+        history.append(atlas.on_vertices(zeta * active).astype(np.float32))
+
+    record()
+    converged = False
+    for step, converged in zip(range(steps), descent.steps(zeta, signal, masses, nu)):
+        record()
+        if callback:
+            callback(step + 1, energies[-1])
+        if converged:
+            break
+    return finished(mesh, np.array(history), energies, region_means(own, masses, zeta > 0), converged, kept)
+
+
+def published_chan_vese(
+    mesh: Mesh,
+    values: ArrayLike,
+    length_weight: float | None,
+    paths: Sequence[ArrayLike],
+    start: str | ArrayLike,
+    mask: ArrayLike | None,
+    steps: int | None,
+    callback: Callback,
+) -> Segmentation:
+    """`chan_vese(method="published")`: cut, lay an atlas, solve, and give the result on the mesh as it came."""
+    accepted = checked(mesh, "The published Chan-Vese")
+    whole, n = accepted.whole, len(mesh.vertices)
+    given = masked(whole, values, mask)[0]
+    opened = cut(whole, paths)
+    if not opened.topology.genus and len(opened.topology.boundaries) < 2:
+        raise MeshError(
+            "The published method needs rectangles, and so two or more cuts that do not touch. "
+            'Give cuts=[sulci["central"], sulci["calcarine"]] from cb.find_sulci(mesh), or paths of vertex ids.'
+        )
+    flow, source = flow_segmentation(opened, conformal_structure(opened).most_uniform()), opened.metadata["source"]
+    result = chan_vese_on_atlas(
+        ConformalAtlas.on_patches(flow, _CELLS_TO_A_VERTEX * n),
+        given[source],
+        length_weight,
+        start=start if isinstance(start, str) else vertex_values(whole, start, "start")[source],
+        mask=None if mask is None else vertex_values(whole, mask, "mask")[source],
+        steps=_MOST_STEPS if steps is None else steps,
+        callback=callback,
+    )
+    return replace(result, level_set=result.level_set[:n], history=result.history[:, :n], mesh=whole)

@@ -1,0 +1,95 @@
+"""The level-set equation of Lui §5.3 on the cells of a parameter domain, by the scheme of Chan and Vese 2001."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy import sparse
+
+from .._base import Array, compiled
+from ..pde.links import Links
+from .chan_vese_mesh import region_means
+
+_SWEEPS = 10
+"""To a step, after which the level set is recorded."""
+_FLAT = 1e-3
+"""A change of ζ across a cell below which the direction of its gradient is not trusted."""
+_LEAST_STEPS = 21
+"""The time step takes so many steps to grow to its full size; until then a contour at rest proves nothing."""
+_SETTLED = 2e-4
+"""The share of the area that may change sides in the last step."""
+
+
+@compiled
+def _slopes(zeta: Array, geometry: tuple[Array, ...], slopes: Array) -> None:
+    """Write to `slopes` the derivative of ζ along each link, and the central difference at right angles to it."""
+    tails, heads, axes, distances, shares = geometry
+    central = np.zeros((len(zeta), 2), np.float32)
+    for k in range(len(tails)):
+        slopes[k, 0] = (zeta[heads[k]] - zeta[tails[k]]) / distances[k]
+        central[tails[k], axes[k]] += shares[k, 0] * slopes[k, 0]
+        central[heads[k], axes[k]] += shares[k, 1] * slopes[k, 0]
+    for k in range(len(tails)):
+        slopes[k, 1] = central[tails[k], 1 - axes[k]]
+
+
+@compiled
+def _sweep(
+    zeta: Array, slopes: Array, tension: Array, floor: float, stencil: tuple[Array, ...], force: Array, dt: Array
+) -> None:
+    """One semi-implicit Gauss-Seidel pass of ζ_t = δ(ζ) [∇·(tension ∇ζ / |∇ζ|) + force], both terms times dx dy."""
+    starts, neighbours, links = stencil
+    springs = np.empty(len(tension), np.float32)
+    for k in range(len(tension)):
+        springs[k] = tension[k] / np.sqrt(floor + slopes[k, 0] ** 2 + slopes[k, 1] ** 2)
+    for cell in range(len(zeta)):
+        pull, total = force[cell], 0.0
+        for k in range(starts[cell], starts[cell + 1]):
+            pull += springs[links[k]] * zeta[neighbours[k]]
+            total += springs[links[k]]
+        rate = dt[cell] / (np.pi * (1 + zeta[cell] ** 2))
+        zeta[cell] = (zeta[cell] + rate * pull) / (1 + rate * total)
+
+
+class Descent:
+    """Steepest descent of F on cells with the sides `spacing` (cells, 2) and the conformal factor `factor` (cells,)."""
+
+    def __init__(self, links: Links, spacing: Array, factor: Array) -> None:
+        ends = np.c_[links.tails, links.heads]
+        rows = sparse.csr_array((np.ones(ends.size), (ends.ravel(), np.arange(ends.size))), (len(factor), ends.size))
+        self._stencil = tuple(
+            x.astype(np.uint32) for x in (rows.indptr, ends[:, ::-1].ravel()[rows.indices], rows.indices // 2)
+        )
+        shares = links.widths[:, None] / spacing[ends, 1 - links.axes[:, None]] / 2
+        # The sweeps wait for memory, so what they read is kept short.
+        tails, heads = ends.T.astype(np.uint32, order="C")
+        self._geometry = (
+            tails,
+            heads,
+            links.axes.astype(np.uint8),
+            *(x.astype(np.float32) for x in (links.distances, shares)),
+        )
+        self._slopes = np.empty(ends.shape, np.float32)
+        self._links, self._spacing, self._factor = links, spacing, factor
+        self._sides = links.widths * np.sqrt(factor)[ends].mean(1)  # their lengths on the surface
+
+    def length(self, zeta: Array) -> float:
+        """The length of the curve ζ = 0: that of the staircase between its cells, projected on it."""
+        crossed = (zeta[self._links.tails] > 0) != (zeta[self._links.heads] > 0)
+        _slopes(zeta, self._geometry, self._slopes)
+        along, across = self._slopes[crossed].T
+        return float(self._sides[crossed] @ (np.abs(along) / (np.hypot(along, across) + 1e-30)))
+
+    def steps(self, zeta: Array, signal: Array, masses: Array, nu: float) -> Iterator[bool]:
+        """Change `zeta` in place step by step, and say after each whether the contour has settled."""
+        cells, step = self._spacing.prod(1), 0
+        tension, weights = nu * self._sides / self._links.distances, self._factor * cells
+        floor, mean_factor = (_FLAT / np.median(self._spacing[:, 0])) ** 2, masses.sum() / (masses / self._factor).sum()
+        while True:
+            before, dt = zeta > 0, min(0.3 * 1.25 ** min(step, _LEAST_STEPS), 30.0) / mean_factor / cells
+            for _ in range(_SWEEPS):
+                c1, c2 = region_means(signal, masses, zeta > 0)
+                force = weights * (c1 - c2) * (2 * signal - c1 - c2)
+                _slopes(zeta, self._geometry, self._slopes)
+                _sweep(zeta, self._slopes, tension, floor, self._stencil, force, dt)
+            step += 1
+            yield bool(step >= _LEAST_STEPS and masses[before != (zeta > 0)].sum() < _SETTLED * masses.sum())
