@@ -2,6 +2,7 @@
 
 import re
 import tempfile
+import threading
 from pathlib import Path
 
 import numpy as np
@@ -12,6 +13,8 @@ from .files import HEAD_BYTES, decode, require_counts
 from .slicer import model_notes
 from .text_meshes import triangulated
 
+_ONE_AT_A_TIME = threading.Lock()
+"""vtk sends the complaints of all threads to one place."""
 _MAX_DEFLATION = 1000
 """About the most by which zlib can shrink a VTP's arrays."""
 
@@ -38,17 +41,17 @@ def read_vtk(data: bytes) -> Mesh:
     corners = sum(map(int, re.findall(rb"^(?:POLYGONS|TRIANGLE_STRIPS)\s+\d+\s+(\d+)", data, re.M)))
     require_counts(n, m, (3 * n + max(m, corners)) // (1 if legacy else _MAX_DEFLATION), len(data))
 
-    complaints, before = vtkStringOutputWindow(), vtkOutputWindow.GetInstance()
+    complaints, reader = vtkStringOutputWindow(), vtkPolyDataReader() if legacy else vtkXMLPolyDataReader()
     vtkLogger.SetStderrVerbosity(vtkLogger.VERBOSITY_OFF)
-    vtkOutputWindow.SetInstance(complaints)
-    reader = vtkPolyDataReader() if legacy else vtkXMLPolyDataReader()
-    try:
-        with tempfile.TemporaryDirectory() as folder:
-            (Path(folder) / "surface").write_bytes(data)
-            reader.SetFileName(str(Path(folder) / "surface"))
+    with _ONE_AT_A_TIME, tempfile.TemporaryDirectory() as folder:
+        (Path(folder) / "surface").write_bytes(data)
+        reader.SetFileName(str(Path(folder) / "surface"))
+        before = vtkOutputWindow.GetInstance()
+        vtkOutputWindow.SetInstance(complaints)
+        try:
             reader.Update()
-    finally:
-        vtkOutputWindow.SetInstance(before)
+        finally:
+            vtkOutputWindow.SetInstance(before)
     surface = reader.GetOutput()
     if "allocate" in complaints.GetOutput():
         raise MemoryError

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import html
-import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
@@ -13,6 +12,7 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from .._base import Array
+from .._warnings import diverted
 from ..errors import ConformalBrainError
 from ..mesh.points import SurfacePoints, closest_points
 from .k3d_view import K3dView
@@ -97,9 +97,10 @@ class Explorer:
         """A widget's callback has no cell to show errors and warnings in, so they go to the status line."""
         self.busy.value = '<b class="explorer-busy">working…</b>'
         try:
-            with warnings.catch_warnings(record=True) as caught:
+            caught: list[Warning] = []
+            with diverted(caught.append):
                 self.scenes = self._built() if rebuild else self.scenes
-            self.status.value += "".join(f"<br>{html.escape(str(warning.message))}" for warning in caught)
+            self.status.value += "".join(f"<br>{html.escape(str(warning))}" for warning in caught)
             for view, scene in zip(self.views, self.current()):
                 view.show(scene)
         except Exception as error:

@@ -21,6 +21,7 @@ from .manifest import MANIFEST
 _Test = Callable[[Path], object]
 _README_START = b"<!-- Written by `conformal-brain reproduce`; edits are lost. -->"
 _LEDGER_HEADER = ["chapter", "item", "paper", "ours", "data", "verdict", "reason"]
+_FURTHER_COLUMNS = ["control", "criterion", "method", "subjects"]
 _SITE_MARK = ".conformal-brain-site"
 _PAGE = re.compile(
     rb'<!doctype html>.*?href="style.css">\n<nav><a href="index.html">Ledger</a>.*</html>', flags=re.DOTALL
@@ -107,7 +108,9 @@ def report_files(folder: Path) -> list[Path]:
 def ledger_files(folder: Path) -> list[Path]:
     tests: dict[str, _Test] = {
         "README.md": lambda file: file.read_bytes().startswith(_README_START),
-        "ledger.csv": lambda file: _rows(file)[0] == _LEDGER_HEADER and _is_table(file),
+        "ledger.csv": lambda file: (
+            _rows(file)[0] in (_LEDGER_HEADER, [*_LEDGER_HEADER, *_FURTHER_COLUMNS]) and _is_table(file)
+        ),
     }
     return _unlisted((folder / name, test) for name, test in tests.items())
 

@@ -144,7 +144,7 @@ def sweep(
     table = pd.DataFrame(rows)
     table = table[[*(name for name in table if name not in ("run", "error")), "run", "error"]]
     results = (
-        csv_bytes([list(table), *table.astype(object).fillna("").itertuples(index=False)]),
+        csv_bytes([list(table), *table.astype(object).where(table.notna(), "").itertuples(index=False)]),
         png_bytes(merit_plots(table, varied, list(table)[len(grid) : -2])),
         png_bytes(contact_sheet(covers)),
     )

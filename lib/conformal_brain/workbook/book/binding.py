@@ -3,12 +3,14 @@
 import io
 import re
 import shutil
+import threading
 import warnings
 from importlib import metadata
 from pathlib import Path
 from typing import Any
 
 from ... import __version__
+from ..._warnings import diverted
 from ...datasets.store import bundled
 from ...errors import ConformalBrainError, ConformalBrainWarning
 from ..findings import Reports
@@ -17,6 +19,8 @@ from .other_pages import front, ledger, write_manual, write_reference
 
 _MATHJAX = "sphinx-mathjax-offline/static/mathjax/tex-svg-full.js"
 """The one file of MathJax that needs no other, not even a font."""
+_ONE_AT_A_TIME = threading.Lock()
+"""Sphinx keeps its roles and directives where all threads share them."""
 _SETTINGS: dict[str, Any] = {
     "project": "conformal-brain",
     "release": __version__,
@@ -89,7 +93,7 @@ def bind(out: Path, reports: Reports, scratch: Path) -> Path:
     sources, pages, complaints = scratch / "sources", scratch / "build" / "html", io.StringIO()
     _write_sources(out, reports, sources)
     try:
-        with warnings.catch_warnings(action="ignore"), patch_docutils(sources), docutils_namespace():
+        with _ONE_AT_A_TIME, diverted(lambda deprecation: None), patch_docutils(sources), docutils_namespace():
             app = Sphinx(sources, sources, pages, scratch / "doctrees", "html", status=None, warning=complaints)
             app.connect("autodoc-process-docstring", _keep_bars, priority=0)
             app.build()
