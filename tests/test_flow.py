@@ -4,6 +4,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import conformal_brain as cb
+from conformal_brain.cli.main import main
+from conformal_brain.flow.refinement import refined, split_faces
 
 D = cb.datasets
 
@@ -126,6 +128,95 @@ def test_clustering_finds_the_zeros_of_a_smooth_shape_and_the_uniform_form_is_no
     assert np.linalg.norm(flow.zeros[:, None] - clustered.points, axis=2).min(1).max() < 0.5
     plate = cb.flow.conformal_structure(D.plate(spacing=0.05))
     assert plate.most_uniform().unevenness < plate.canonical().unevenness
+
+
+def test_split_faces_tile_the_old_ones_and_keep_their_angles_open():
+    mesh = plate = D.plate(spacing=0.06)
+    for _ in range(6):
+        near = np.linalg.norm(mesh.vertices[mesh.faces].mean(1) - (0.62, 0.12, 0), axis=1).argsort()[:30]
+        old, (mesh, parents) = mesh, split_faces(mesh, near)
+        assert np.allclose(np.bincount(parents, mesh.face_areas), old.face_areas)
+        assert (np.bincount(parents)[near] == 4).all()
+    assert (mesh.face_normals[:, 2] > 0).all() and mesh.topology.euler_number == -3
+    smallest = [cb.mesh.corner_angles(m.vertices, m.faces).min() for m in (mesh, plate)]
+    assert smallest[0] > smallest[1] / 2
+    for new, old in zip(mesh.topology.boundaries, plate.topology.boundaries, strict=True):
+        assert np.isin(old + len(mesh.vertices) - len(plate.vertices), new).all()
+
+
+@pytest.mark.parametrize("weights", [(1, 0, 0, 0), (1, -1, 0, 2), (0.5, 0, 0.25, 0)])
+def test_a_refined_form_keeps_its_periods(weights):
+    structure = cb.flow.conformal_structure(D.pretzel(2, 8))
+    form = structure.form(weights)
+    finer = refined(form, form.mesh.vertices[form.mesh.faces[:, 0], 0] > 0)
+    for loop in structure.loops:
+        ids, periods = loop + len(finer.mesh.vertices) - len(form.mesh.vertices), []
+        path = np.concatenate([cb.mesh.shortest_path(finer.mesh, a, b)[:-1] for a, b in zip(ids, ids[1:])])
+        for one, stops in ((form, loop[:-1]), (finer, path)):
+            steps = dict(zip(zip(one.mesh.topology.tails, one.mesh.topology.heads), one.values.flat))
+            periods.append(sum(steps[edge] for edge in zip(stops, np.roll(stops, -1))))
+        assert periods[1] == pytest.approx(periods[0], abs=0.01 * form.scale)
+
+
+def test_refinement_mends_a_wrong_count_and_finds_the_closed_form():
+    """Between three small holes of one pressure, ω is nearly Σ dz / (z - a) less the same for their mirror images."""
+    holes = 0.3 * np.exp(2j * np.pi * np.array([0, 0.4, 0.6]))
+    plate = D.plate([(a.real, a.imag, 0.04) for a in holes], 0.02)
+    gaps = np.abs(holes[:, None] - holes) + 0.04 * np.eye(3)
+    charges = np.linalg.solve(np.log(gaps / np.abs(1 - holes[:, None] * holes.conj())), np.ones(3))
+    poles = np.r_[holes, 1 / holes.conj()]
+    roots = np.roots(sum(q * np.poly(np.delete(poles, k)) for k, q in enumerate(np.r_[charges, -charges])))
+    exact, states = roots[np.abs(roots) < 1], []
+    search = cb.flow.refined_zeros(cb.flow.conformal_structure(plate).canonical(), callback=states.append)
+    assert search.converged and search.counts[0] != 2 and len(states) == len(search.counts) and len(exact) == 2
+    flow = cb.flow_segmentation(plate, method="clusters")
+    for found in (search.zeros.points, flow.zeros):
+        assert np.abs(exact[:, None] - found @ (1, 1j, 0)).min(1).max() < 0.03  # an edge and a half
+    assert np.array_equal(flow.mesh.vertices[-len(plate.vertices) :], plate.vertices)
+    assert len(flow.mesh.vertices) > len(plate.vertices)
+    assert_tiled(flow)
+
+
+def test_clustering_segments_the_ventricles_as_sign_changes_do():
+    mesh = D.ventricles("S1")
+    opened = cb.cut(mesh, cb.flow.horn_cuts(mesh).values())
+    match = cb.flow.match(cb.flow_segmentation(opened), cb.flow_segmentation(opened, method="clusters"))
+    assert np.linalg.norm(match.source.zeros[:, None] - match.target.zeros, axis=2).min(1).max() < 3
+
+
+def test_clustering_says_when_it_fails():
+    structure = cb.flow.conformal_structure(D.plate(spacing=0.06))
+    search = cb.flow.refined_zeros(structure.canonical(), rounds=0)
+    assert not search.converged and search.counts == (1,) and search.form.mesh is structure.mesh
+    with pytest.raises(cb.ConvergenceError, match="did not find the zero points.*sign changes"):
+        cb.flow_segmentation(structure.mesh, [0.4, 1, 1, 1], method="clusters")  # two half zeros, on a boundary
+    assert len(cb.flow_segmentation(D.annulus(), method="clusters").patches) == 1
+    with pytest.raises(cb.ConformalBrainError, match="no zero point"):
+        cb.flow.refined_zeros(cb.flow.conformal_structure(D.annulus()).canonical())
+    with pytest.raises(cb.ConformalBrainError, match="below 1"):
+        cb.flow.refined_zeros(structure.canonical(), 5)
+    with pytest.raises(cb.ConformalBrainError, match="Did you mean 'clusters'"):
+        cb.flow_segmentation(structure.mesh, method="cluster")
+
+
+def test_the_command_finds_zeros_by_clusters(tmp_path, capsys):
+    plate = D.plate(spacing=0.04)
+    cb.write_mesh(tmp_path / "plate.ply", plate)
+    assert not main(["segment", str(tmp_path / "plate.ply"), str(tmp_path / "out"), "--method", "clusters"])
+    assert "3 zero points, 6 patches" in capsys.readouterr().out
+    faces = sum(len(cb.read_mesh(tmp_path / "out" / f"patch_{k}.surf.gii").faces) for k in range(6))
+    assert faces > sum(len(patch.mesh.faces) for patch in cb.flow_segmentation(plate).patches)
+
+
+def test_rectangles_are_laid_apart_in_the_order_of_their_patches():
+    mesh = D.ventricles("S1")
+    flow = cb.flow_segmentation(cb.cut(mesh, cb.flow.horn_cuts(mesh).values()))
+    solid, flat = (cb.viz.patch_scene(flow, flat=choice).mesh for choice in (False, True))
+    parts = np.split(np.arange(len(solid.vertices)), np.cumsum([len(patch.uv) for patch in flow.patches])[:-1])
+    parts.sort(key=lambda ids: np.average(solid.vertices[ids, 0], weights=solid.vertex_areas[ids]))
+    assert np.array_equal(solid.faces, flat.faces) and flat.area == pytest.approx(flow.form.scale**2, rel=1e-3)
+    assert all(flat.vertices[a, 0].max() < flat.vertices[b, 0].min() for a, b in zip(parts, parts[1:]))
+    assert all(np.corrcoef(solid.vertices[ids, 1], flat.vertices[ids, 1])[0, 1] > 0 for ids in parts)
 
 
 def test_what_cannot_be_segmented_is_explained(bumpy):

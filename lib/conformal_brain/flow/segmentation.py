@@ -9,10 +9,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._base import Array
-from ..errors import ConformalBrainError, ConformalBrainWarning, ConvergenceError, require_number
+from ..errors import ConformalBrainError, ConformalBrainWarning, ConvergenceError, require_choice, require_number
 from ..mesh.core import Mesh
 from ..mesh.homology import integrate
 from ..mesh.points import SurfacePoints, on_halfedges
+from .clusters import ZeroSearch, refined_zeros
 from .forms import HolomorphicForm
 from .patch import Patch, rectangle_sheet
 from .slicing import Sheet, pieces, sliced, untangled
@@ -158,6 +159,18 @@ def _arc(mesh: Mesh, trace: Trace, zeros: Array, labels: Array) -> Arc:
     return Arc(start, end, trace.curve(mesh))
 
 
+def _confirm(search: ZeroSearch, saddles: Array) -> None:
+    """Refuse a search unless four trajectories meet once in each cluster, as tracing needs, and nowhere else."""
+    if not search.converged:
+        wanted = -search.form.mesh.topology.euler_number
+        cause = f"there are {wanted}, and its rounds gave {', '.join(map(str, search.counts))} clusters"
+    elif sorted(search.clusters[saddles]) != list(range(len(search.zeros))):
+        cause = f"it ended with the right number of clusters, {len(search.zeros)}, but they do not hold one zero each"
+    else:
+        return
+    raise ConvergenceError(f"Clustering did not find the zero points: {cause}. Use sign changes, the default.")
+
+
 def flow_segmentation(
     mesh: Mesh,
     form: HolomorphicForm | ArrayLike | None = None,
@@ -165,6 +178,7 @@ def flow_segmentation(
     seam: SurfacePoints | None = None,
     corners: ArrayLike | None = None,
     tolerance: float = 1e-3,
+    method: str = "sign_changes",
 ) -> FlowSegmentation:
     """Tile a surface that has handles, boundaries or both with conformal rectangles.
 
@@ -172,7 +186,12 @@ def flow_segmentation(
     A tube or a torus has no zero, and is cut along the horizontal trajectory through the point `seam`.
     A disk needs four boundary vertices as `corners`; the first goes to the origin.
     Zeros whose levels differ by less than `tolerance` times the form's scale are joined.
+
+    `method` finds the zeros: "sign_changes" is ours, and "clusters" is the paper's (see `refined_zeros`). That one
+    segments the refined mesh, whose last vertices are the given ones, and traces from the vertex of each cluster at
+    which four trajectories meet. It raises ConvergenceError if the clusters are not the zeros.
     """
+    require_choice("method", method, ("sign_changes", "clusters"))
     require_number("tolerance", tolerance)
     if corners is not None:
         sheet = untangled(rectangle_sheet(mesh, corners))
@@ -187,8 +206,12 @@ def flow_segmentation(
         structure = conformal_structure(mesh)
         chosen = structure.canonical() if form is None else structure.form(form)
 
+    search = refined_zeros(chosen) if method == "clusters" and chosen.mesh.topology.euler_number < 0 else None
+    chosen = search.form if search else chosen
     surface, scale = chosen.mesh, chosen.scale
     values = in_general_position(surface, chosen.values / scale)
+    if search:
+        _confirm(search, np.flatnonzero(orders(surface, values.imag) > 0))
     dv, traces = critical_trajectories(surface, values.imag, tolerance)
     order = orders(surface, dv)
     zeros = np.flatnonzero(order > 0)

@@ -11,10 +11,7 @@ from .._base import Array
 from ..errors import ConformalBrainError, ConvergenceError
 from ..mesh.core import Mesh
 from ..mesh.homology import differential
-from ..mesh.paths import edge_distances
-from ..mesh.points import SurfacePoints, at_vertices
 from ..mesh.springs import relax
-from .forms import HolomorphicForm
 from .tracing import SAME_LEVEL, Trace, trace_from
 
 _FLOOR = 1e4 * SAME_LEVEL
@@ -136,19 +133,3 @@ def endless_message() -> str:
         "A horizontal trajectory of this form neither closes nor reaches a boundary: it winds round the handles for "
         "ever, so there is no finite critical graph. Use small whole weights for handles, or the canonical form."
     )
-
-
-def clustered_zeros(form: HolomorphicForm, share: float = 0.05) -> SurfacePoints:
-    """The paper's estimate: the middle of each cluster among the `share` of vertices where |ω| is least.
-
-    It finds more clusters than there are zeros wherever the surface has fingers.
-    """
-    mesh, stretch = form.mesh, form.stretch
-    piece = mesh.topology.pieces(stretch >= np.quantile(stretch[mesh.topology.used], 1 - share))
-    middles = []
-    for k in range(piece.max() + 1):
-        ids = np.flatnonzero(piece == k)
-        some = ids[:: 1 + len(ids) // 8]
-        cost = np.where(piece == k, 1.0, np.inf)
-        middles.append(ids[np.sum([edge_distances(mesh, int(v), cost)[ids] ** 2 for v in some], axis=0).argmin()])
-    return at_vertices(mesh, middles)

@@ -1,6 +1,6 @@
 """The scenes that several chapters and commands draw."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -14,6 +14,9 @@ from ..sphere.mapping import SphericalMap
 from ..sphere.moebius import to_plane
 from .inflation import inflated
 from .scene import PALETTE, Scene, View, camera_axes, tint
+
+_GAP = 0.06
+"""Between rectangles in a row, as a share of the form's scale: about a square of the checkerboard."""
 
 
 def curvature_scene(mesh: Mesh, view: View = "left", title: str = "") -> Scene:
@@ -53,19 +56,44 @@ def _patch_colour(k: int) -> Array:
     return tint(PALETTE[(k + 1) % len(PALETTE)])
 
 
+def _side_by_side(flow: FlowSegmentation, shape: Array, view: View) -> Array:
+    """(n, 2) the stacked patches' rectangles in a row, with u running up or down.
+
+    They keep the order from left to right that their patches have in the view, and the side that those turn to it, so
+    that on a straight way from the surface to the plane they draw apart and none turns over.
+    """
+    upright, middles = [], []
+    for patch in flow.patches:
+        areas, seen = patch.mesh.vertex_areas, patch.source.sample(shape) @ camera_axes(view)[:2].T
+        middles.append(np.average(seen, axis=0, weights=areas))
+        centred = (patch.uv - patch.size / 2)[:, ::-1]
+        upright.append(centred * np.where(areas @ (centred * (seen - middles[-1])) < 0, -1, 1))
+    edge = 0.0
+    for k in np.argsort([middle[0] for middle in middles]):
+        upright[k] = upright[k] + (edge + flow.patches[k].size[1] / 2, 0)
+        edge += flow.patches[k].size[1] + _GAP * flow.form.scale
+    return np.vstack(upright)
+
+
 def patch_scene(
     flow: FlowSegmentation,
     view: View = "superior",
     squares: float = 20,
     order: tuple[int, ...] = (),
     inflate: float = 0,
+    *,
+    shape: Array | None = None,
+    names: Sequence[str] = (),
+    flat: bool = False,
 ) -> Scene:
     """The patches in colours under a checkerboard, with critical trajectories, boundaries and zeros.
 
     `squares` is about how many lie along the side of the whole domain; 0 draws none. `order` gives each patch's colour.
-    `inflate` blurs the shape by so many mm, to open its folds.
+    `inflate` blurs the shape by so many mm, to open its folds; `shape` (n, 3) puts the vertices elsewhere, as on an
+    inflated cortex. `names` gives each boundary a colour and a line in the legend. `flat` lays the rectangles side by
+    side on the same vertices, for an `Explorer`; a patch that faces away in the view is then seen from behind.
     """
-    patches, shape = flow.patches, smoothed(flow.mesh, flow.mesh.vertices, inflate) if inflate else flow.mesh.vertices
+    patches, shape = flow.patches, smoothed(flow.mesh, flow.mesh.vertices if shape is None else shape, inflate)
     starts = np.cumsum([0, *(len(patch.uv) for patch in patches)])
     mesh = Mesh(
         np.vstack([p.source.sample(shape) for p in patches]),
@@ -75,10 +103,11 @@ def patch_scene(
     scene = Scene(
         mesh, colours, uv=np.vstack([p.uv for p in patches]) / _square(flow, squares) if squares else None, view=view
     )
+    if flat:
+        return scene.but(mesh=mesh.moved(_side_by_side(flow, shape, view)), view="superior")
     rims = [shape[np.r_[loop, loop[0]]] for loop in flow.mesh.topology.boundaries]
-    scene = scene.with_curves([arc.curve.sample(shape) for arc in flow.graph.arcs], "black", 5).with_curves(
-        rims, "#c00000", 8
-    )
+    scene = scene.with_curves([arc.curve.sample(shape) for arc in flow.graph.arcs], "black", 5)
+    scene = scene.with_curves(dict(zip(names, rims)), size=14) if names else scene.with_curves(rims, "#c00000", 8)
     return scene.with_dots(shape[flow.graph.nodes], "black", 32) if len(flow.zeros) else scene
 
 
