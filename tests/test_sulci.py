@@ -88,10 +88,10 @@ def test_the_gradient_of_the_energy_matches_finite_differences():
 def test_a_curved_groove_is_traced_to_within_half_an_edge():
     mesh, bottom = groove()
     ends = cb.mesh.closest_points(mesh, bottom[[0, -1]]).nearest_vertices
-    fundus, published = (cb.trace_sulcus(mesh, *ends, method) for method in ("fundus", "principal"))
+    fundus, principal = (cb.trace_sulcus(mesh, *ends, method) for method in ("fundus", "principal"))
     gap = cb.mesh.curve_distance(fundus.points, bottom)
-    assert gap < mesh.edge_lengths.mean() / 2 and gap < cb.mesh.curve_distance(published.points, bottom)
-    for curve in (fundus, published):
+    assert gap < mesh.edge_lengths.mean() / 2 and gap < cb.mesh.curve_distance(principal.points, bottom)
+    for curve in (fundus, principal):
         assert (
             curve.converged
             and (np.diff(curve.energies) < 0).all()

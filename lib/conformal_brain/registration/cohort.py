@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -148,10 +148,7 @@ def average_cohort(
         mean = _mean_outline(fits, outlines)
         # The mean serves as the template now, and the last fit as the way to it.
         known = {name: found.apply if isinstance(found.apply, Warp) else None for name, found in fits.items()}
-        tasks = {
-            name: (Outline(outlines[name].landmarks, outlines[name].relief, known[name]), mean, method, weight)
-            for name in fits
-        }
+        tasks = {name: (replace(outlines[name], to_template=known[name]), mean, method, weight) for name in fits}
         fits = stage(f"round {number + 1}", fit, tasks)
 
     maps = stage("unfolding", applied, {name: (prepared[name][0], found) for name, found in fits.items()})

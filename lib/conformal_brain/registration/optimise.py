@@ -5,11 +5,12 @@ from __future__ import annotations
 import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from scipy import sparse
 
-from .._base import Array, Callback
+from .._base import Array, Callback, unit
 from ..errors import ConformalBrainWarning, require_number
 from ..mesh.diagnosis import checked
 from ..mesh.operators import laplacian
@@ -24,8 +25,9 @@ from ..sulci.relief import Relief
 from .landmarks import Pairs, paired
 from .moebius_fit import fit_moebius
 
-METHODS = ("depth", "landmarks", "moebius", "rotation")
+METHODS = ("depth", "landmarks", "lui", "moebius", "rotation")
 DEFAULT_WEIGHT = 30.0
+_LONG_DESCENT = 200_000  # steps; their number grows with that of the vertices
 _BARRIER = 0.05  # of the harmonic energy, for a face of unchanged size
 _BESIDE_DEPTH = 0.03  # depth and strain are means over the sphere, not integrals, so λ is scaled to act alike
 
@@ -55,6 +57,26 @@ def landmark_descent(
     )  # fmt: skip
 
 
+def _moved(mapping: SphericalMap, points: Array, directions: Array) -> Array:
+    """Where directions go when the vertices of a spherical map go to `points`."""
+    return unit(mapping.locate(directions).sample(points))
+
+
+def _descended(mapping: SphericalMap, pairs: Pairs, weight: float, callback: Callback) -> Fit:
+    """The published descent, from the best Möbius map so that the poses of the subjects do not matter."""
+    points, targets, weights = pairs.stacked()
+    start = fit_moebius(points, targets, weights)
+    run = landmark_descent(
+        mapping.composed(start), start(points), targets, weights, weight, steps=_LONG_DESCENT, callback=callback
+    )
+    if run.folds:
+        message = (
+            f"The published descent folded {run.folds} faces, which were mended. The method 'landmarks' folds none."
+        )
+        warnings.warn(message, ConformalBrainWarning, 5)
+    return Fit(partial(_moved, mapping, run.points), pairs, run.converged)
+
+
 def landmark_warp(pairs: Pairs, weight: float, callback: Callback = None) -> Warp:
     """The same minimum as a warp, from the best Möbius map, with a weak barrier against folds."""
     points, targets, weights = pairs.stacked()
@@ -74,6 +96,8 @@ class Outline:
     landmarks: Mapping[str, Array]
     relief: Relief | None = None
     to_template: Warp | None = None
+    mapping: SphericalMap | None = None
+    """Only for the published descent, which moves the mesh's own vertices."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,8 +116,10 @@ def fit(moving: Outline, fixed: Outline, method: str, weight: float, callback: C
     )
     if pairs and method in ("moebius", "rotation"):
         return Fit(fit_moebius(*pairs.stacked(), rotation_only=method == "rotation"), pairs)
-    if pairs and weight == 0 and method == "landmarks":
+    if pairs and weight == 0 and method in ("landmarks", "lui"):
         return Fit(Moebius(np.eye(2)), pairs)
+    if pairs and moving.mapping and method == "lui":
+        return _descended(moving.mapping, pairs, weight, callback)
     if moving.relief and fixed.relief and method == "depth":
         one, other = moving.to_template, fixed.to_template
         if one and other:

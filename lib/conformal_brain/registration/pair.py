@@ -73,10 +73,12 @@ def outline(subject: Hemisphere, method: str, landmarks: Landmarks | str | None)
     """Describe a subject for a method, by its own landmarks, or by its sulci if those are "auto"."""
     if isinstance(landmarks, str):
         require_choice("landmarks", landmarks, ("auto",))
-    automatic = isinstance(landmarks, str) or (landmarks is None and method != "depth")
-    marks = on_sphere(subject.mapping, subject.sulci() if automatic else {} if landmarks is None else landmarks)  # type: ignore[arg-type]
+        landmarks = subject.sulci()
+    elif landmarks is None:
+        landmarks = {} if method == "depth" else subject.sulci("lui" if method == "lui" else "fundus")
+    marks = on_sphere(subject.mapping, landmarks)
     if method != "depth":
-        return Outline(marks)
+        return Outline(marks, mapping=subject.mapping if method == "lui" else None)
     if subject.trust < 0.5 and not marks:
         warnings.warn(subject.doubt + " Otherwise give landmarks.", ConformalBrainWarning, 4)
     return Outline(marks, subject.relief, subject.to_template if subject.trust >= 0.5 else None)

@@ -18,11 +18,15 @@ from ..mesh.remesh import icosphere
 from ..sphere.mapping import SphericalMap, spherical_map
 from ..sphere.warp import Warp, icosphere_locator
 from .alignment import STAGES, best_moebius, depth_warp, resemblance
+from .curve import SCALE, Sulcus
+from .lui import LuiTracer
+from .naming import stretch_along
 from .regions import anchors
 from .relief import LEVEL, REFERENCE_AREA, Relief, relief
-from .tracing import METHODS, SCALE, Sulcus, Tracer
+from .tracing import METHODS, Tracer
 
 LEAST_CONFIDENCE = 0.4
+_NAMING_REACH = 10.0  # mm from the expected course, along the surface: up the bank, but not over the gyrus
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,9 +87,25 @@ class Hemisphere:
         """From 0 to 1: whether this is a hemisphere of the stated side at all."""
         return float(np.clip((self.resemblance - 0.48) / 0.15, 0, 1))
 
+    @property
+    def _size(self) -> float:
+        """Its lengths over those of the reference hemisphere."""
+        return float(np.sqrt(self.mesh.area / REFERENCE_AREA))
+
     @cached_property
     def tracer(self) -> Tracer:
-        return Tracer(self.mesh, SCALE * float(np.sqrt(self.mesh.area / REFERENCE_AREA)))
+        return Tracer(self.mesh, SCALE * self._size)
+
+    @cached_property
+    def lui(self) -> LuiTracer:
+        """The published tracing, stage by stage. It uses neither the template nor the depth."""
+        return LuiTracer(self.mapping, SCALE * self._size)
+
+    def _recognised(self, curve: Array) -> Sulcus | None:
+        """The stretch of one of Lui's curves that lies where the template expects a sulcus."""
+        expected, lui = self.mapping.locate(self.to_template.backwards(curve)), self.lui
+        part = stretch_along(expected, lui.curves.values(), _NAMING_REACH * self._size, lui.curvature.mean * lui.scale)
+        return None if part is None else replace(part, confidence=part.confidence * self.trust)
 
     def _named(self, curve: Array, method: str) -> Sulcus | None:
         """Trace near where the template expects a sulcus."""
@@ -118,12 +138,18 @@ class Hemisphere:
         require_choice("method", method, METHODS)
         if method not in self._sulci:
             curves = self._template.curves if self.trust >= LEAST_CONFIDENCE else {}
-            found = {name: self._named(curve, method) for name, curve in curves.items()}
+            found = {
+                name: self._recognised(curve) if method == "lui" else self._named(curve, method)
+                for name, curve in curves.items()
+            }
             self._sulci[method] = {
                 name: s for name, s in found.items() if s is not None and s.confidence >= LEAST_CONFIDENCE
             }
             if missing := [name for name in self._template.curves if name not in self._sulci[method]]:
-                why = "No clear valley lies where they belong." if curves else self.doubt
+                absent = "No clear valley lies where they belong."
+                if method == "lui":
+                    absent = "No curve between umbilics follows them; the method 'fundus' finds more."
+                why = absent if curves else self.doubt
                 warnings.warn(f"Sulci not found: {', '.join(missing)}. {why}", ConformalBrainWarning, 3)
         return dict(self._sulci[method])
 

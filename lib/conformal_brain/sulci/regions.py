@@ -32,8 +32,9 @@ def _basins(edges: Array, depth: Array, prominence: float) -> Array:
 def split_region(mesh: Mesh, region: Array, depth: Array, prominence: float = 0.8, least_area: float = 100.0) -> Array:
     """(n,) number the sulci in a region from 1, largest first; 0 elsewhere.
 
-    On a real cortex the region is one web. It is divided at the passes between basins of `depth` that are `prominence`
-    standard deviations deep. Parts under `least_area` mm² are dropped.
+    On a real cortex the region has dozens of pieces, and the larger ones join several sulci. Each is divided at the
+    passes between basins of `depth` that are `prominence` standard deviations deep.
+    Parts under `least_area` mm² are dropped.
     """
     region, depth = (
         vertex_values(mesh, region, "region").astype(bool),

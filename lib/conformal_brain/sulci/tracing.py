@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import warnings
-from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -11,31 +10,21 @@ from scipy import ndimage
 from scipy.linalg import solveh_banded
 
 from .._base import Array, Callback, norm
-from ..errors import ConformalBrainError, ConformalBrainWarning, require_choice, require_number
-from ..mesh.core import Mesh, vertex_ids
+from ..errors import ConformalBrainWarning, require_choice, require_number
+from ..mesh.core import Mesh
 from ..mesh.curvatures import curvature
 from ..mesh.paths import edge_distances, shortest_path
 from ..mesh.points import SurfacePoints, arc_lengths, at_vertices, unit_speed
+from ..sphere.mapping import spherical_map
 from .chan_vese_mesh import chan_vese
+from .curve import SCALE, Sulcus, checked_ends, ended
+from .lui import STEPS, LuiTracer
 from .strip import Strip
 
-METHODS = ("fundus", "principal")
-SCALE = 1.5
+METHODS = ("fundus", "principal", "lui")
 _STEEPNESS = 5.0  # steeper prices lure the first guess into detours along other sulci
 _PULL = 2.0
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class Sulcus(SurfacePoints):
-    """A traced curve, and how it came about."""
-
-    history: tuple[SurfacePoints, ...] = ()
-    """The first guess, then the curve after each step."""
-    energies: Array = field(default_factory=lambda: np.zeros(0))
-    """What was minimised, for each entry of `history`: E_principal, plus the fundus term if there is one."""
-    converged: bool = True
-    confidence: float = 1.0
-    """From 0 to 1: the share of the curve that lies in a valley, lowered by any doubt about its name."""
+_STEPS = 200
 
 
 class Tracer:
@@ -55,6 +44,10 @@ class Tracer:
         """(n,) the region of high mean curvature, by Chan-Vese."""
         return chan_vese(self.mesh, np.clip(self.concavity, -0.5, 0.5), 0.4 * self.scale).inside
 
+    @cached_property
+    def _lui(self) -> LuiTracer:
+        return LuiTracer(spherical_map(self.mesh), self.scale)
+
     def trace(
         self,
         start: int,
@@ -62,23 +55,27 @@ class Tracer:
         method: str = "fundus",
         *,
         cost: Array | float = 1.0,
-        steps: int = 200,
+        steps: int | None = None,
         callback: Callback = None,
     ) -> Sulcus:
-        """See `trace_sulcus`. `cost` (n,) makes some vertices dearer for the first guess."""
+        """See `trace_sulcus`. `cost` (n,) makes some vertices dearer for the first guess.
+
+        The descent takes at most `steps`: by default 200, or 5,000 of the smaller steps of "lui".
+        """
         require_choice("method", method, METHODS)
-        ends = vertex_ids(self.mesh, [start, end], "start and end")
-        if np.array_equal(*self.mesh.vertices[ends]):
-            raise ConformalBrainError("start and end are the same point. Choose the two ends of the sulcus.")
+        ends = checked_ends(self.mesh, start, end)
+        if steps is None:
+            steps = STEPS if method == "lui" else _STEPS
+        if method == "lui":
+            return self._lui.descend(self._lui.first_path(start, end, cost), steps=steps, callback=callback)
         price = np.exp(-_STEEPNESS * self.concavity) if method == "fundus" else np.where(self.region, 1.0, 100.0)
         path = shortest_path(self.mesh, ends[0], ends[1], price * cost)
         strip, faces, path = self._strip(path, _PULL if method == "fundus" else 0.0)
         history, energies, converged = self._descend(strip, path, steps, callback)
         if not converged:
             warnings.warn(f"The curve was still moving after {steps} steps. Allow more.", ConformalBrainWarning, 2)
-        curves = tuple(SurfacePoints(self.mesh, faces[curve.faces], curve.weights) for curve in history)
-        in_valley = float((curves[-1].sample(self.concavity) > 0.03).mean())
-        return Sulcus(self.mesh, curves[-1].faces, curves[-1].weights, curves, np.array(energies), converged, in_valley)
+        curves = [SurfacePoints(self.mesh, faces[curve.faces], curve.weights) for curve in history]
+        return ended(curves, np.array(energies), converged, self.concavity)
 
     def _strip(self, path: Array, pull: float) -> tuple[Strip, Array, Array]:
         """The chart round a path, the ids of its faces, and the path in its own vertex ids."""
@@ -135,9 +132,10 @@ class Tracer:
 def trace_sulcus(mesh: Mesh, start: int, end: int, method: str = "fundus", *, scale: float = SCALE) -> Sulcus:
     """The sulcus between two vertex ids, as a curve that crosses faces freely.
 
-    "principal" is the published method: the shortest path inside the Chan-Vese region, then descent on E_principal.
-    That energy is the same for any parallel curve, so "fundus" starts from the path that is cheapest under
-    exp(-5 H scale), and adds the mean of -2 H scale to the energy.
+    "lui" is the published method (see `cb.sulci.LuiTracer`), and needs a closed surface of genus 0. The others are ours
+    and take any surface. "principal" minimises the same E_principal, by smoothed steps in a chart of the curve's own,
+    from the shortest path inside the Chan-Vese region. That energy is the same for any parallel curve, so "fundus"
+    starts from the path that is cheapest under exp(-5 H scale), and adds the mean of -2 H scale to the energy.
     To trace several sulci on one mesh, keep a `Tracer`.
     """
     return Tracer(mesh, scale).trace(start, end, method)
