@@ -8,7 +8,7 @@ __getattr__, __dir__, __all__ = _lazy(
         "correction": "genus_zero",
         "image": "Volume dice",
         "level_set": "active_surface signed_distance stopping_function",
-        "surface": "marching_cubes",
+        "surface": "marching_cubes select voxelise",
         "tissue": "classify outer_cortex ventricles white_matter",
     },
 )

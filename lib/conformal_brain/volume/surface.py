@@ -87,7 +87,20 @@ def _labels_of(volume: Volume) -> Array:
 
 
 def select(volume: Volume, labels: Sequence[int] | int | None) -> Volume:
-    """The mask of the given labels, or of all non-zero voxels."""
+    """The mask of the given labels, or of all non-zero voxels.
+
+    Parameters
+    ----------
+    volume
+        Labels or a mask. Grey levels and probabilities are refused.
+    labels
+        The ids to keep, or None for all but 0. A warning names any that the image lacks.
+
+    Returns
+    -------
+    Volume
+        A boolean mask on the same grid.
+    """
     data = _labels_of(volume)
     if labels is None:
         return volume.like(data != 0)
@@ -119,7 +132,20 @@ def surface_of(
 
 
 def voxelise(mesh: Mesh, size: float) -> Volume:
-    """The voxels of the given side, in mm, that a mesh encloses. Small holes in it do no harm."""
+    """The voxels that a mesh encloses.
+
+    Parameters
+    ----------
+    mesh
+        An oriented surface. Small holes in it do no harm.
+    size
+        The voxel's side in mm.
+
+    Returns
+    -------
+    Volume
+        A boolean mask in the mesh's coordinates, with an empty margin.
+    """
     import igl
 
     require_number("size", size, strict=True)
