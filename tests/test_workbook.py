@@ -211,6 +211,7 @@ def test_folders_without_hashes_are_run_again(instant):
     old = Path("s/runs", cb.workbook.sweep("42", {"size": [1]}, out="s").run[0])
     as_released("o"), as_released("s")
     put("o/README.md", "<!-- Written by `conformal-brain reproduce`; edits are lost. -->")
+    put("o/site/index.html", '<!doctype html><link href="style.css">\n<nav><a href="index.html">Ledger</a></html>')
     put("o/site/.conformal-brain-site", ""), put("s/sweep.json", '{"version": 1, "chapter": "42_toy"}')
     mine = [put("o/42_toy/notes.txt"), put("o/42_toy/names.csv", "a,b\nmine\n"), put("o/site/a.html"), put(old / "a")]
     change_the_chapter("plot\\", "chart\\"), change_the_chapter("names\\", "words\\")
