@@ -3,3 +3,4 @@ version: 1
 chapter: 03
 parameters:
   degree: [32, 64, 128, 256]
+  ledger: false
