@@ -52,16 +52,22 @@ def drilled_and_slit():
 def test_morphology_is_scipys_closing_and_fills_the_slit_that_growth_leaves():
     mask = drilled_and_slit()
     closed, grown = (cb.volume.genus_zero(mask, method) for method in ("morphology", "growth"))
-    assert closed.handles == 1 and closed.radius == pytest.approx(1.4) and "radius 1.4 mm" in str(closed)
+    assert closed.handles == 1 and closed.radius == pytest.approx(1.4) and "erosion of 1.4 mm" in str(closed)
     assert np.array_equal(closed.mask.data, ndimage.binary_closing(mask.data, RADIUS[18:23, 18:23, 18:23] <= 2))
     assert closed.mask.data[25, 20, 28] and not grown.mask.data[25, 20, 28] and not len(closed.removed)
+
+
+def test_morphology_cuts_a_thread_by_opening_when_its_loop_is_too_wide_to_close():
+    thread = (abs(np.hypot(X - 8, Y) - 9) < 0.8) & (Z == 0)
+    fix = cb.volume.genus_zero(Volume((RADIUS < 8) | thread, np.eye(4)), "morphology")
+    assert fix.handles == fix.radius == 1 and not fix.mask.data[RADIUS > 10].any() and fix.mask.data[RADIUS < 7].all()
 
 
 @pytest.mark.parametrize("seed", range(6))
 def test_morphology_gives_genus_zero_on_blobs_with_any_voxel(seed):
     rng = np.random.default_rng(seed)
     blob = (ndimage.gaussian_filter(rng.normal(size=(16, 16, 16)), 1) > 0).astype(np.uint8)
-    with pytest.warns(cb.ConformalBrainWarning, match="by a closing of radius"):
+    with pytest.warns(cb.ConformalBrainWarning, match="by dilation and erosion"):
         mesh = cb.extract_surface(Volume(blob, np.diag([*rng.uniform(0.5, 2, 3), 1])), handles="morphology")
     assert mesh.topology.euler_number == 2 and not cb.diagnose(mesh).problems
 
@@ -145,5 +151,5 @@ def test_the_commands_reach_the_published_methods(tmp_path, monkeypatch, capsys)
         )
         assert main("sphere crumpled.gii t.gii --values ramp.nii.gz".split())
     told = capsys.readouterr().err
-    assert "closing of radius" in told and "as published folds" in told and "Add --picture" in told
+    assert "dilation and erosion" in told and "as published folds" in told and "Add --picture" in told
     assert (tmp_path / "s.png").exists()

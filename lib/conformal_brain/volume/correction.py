@@ -76,7 +76,7 @@ class Correction:
     """In mm, that of the ball by which "morphology" dilated and eroded; 0 if it was not used."""
 
     def __repr__(self) -> str:
-        how = f" by a closing of radius {self.radius:.3g} mm" if self.radius else ""
+        how = f" by dilation and erosion of {self.radius:.3g} mm" if self.radius else ""
         return (
             f"{self.handles:,} handles removed{how} ({len(self.added):,} voxels added, "
             f"{len(self.removed):,} taken away); "
@@ -91,11 +91,11 @@ def genus_zero(mask: Volume, method: str = "growth") -> Correction:
     Parameters
     ----------
     mask
-        The voxels of a structure. Parts that touch only at an edge or a corner are joined first.
+        The voxels of a structure. Parts that touch at an edge or a corner belong to one piece.
     method
         "growth" cuts or fills each handle by itself, and always succeeds. "morphology" is the dilation and erosion of
-        Angenent §2 and §6, by the smallest ball that leaves no handle. It fills every fold narrower than that ball as
-        well, and raises `ConvergenceError` if a radius of 24 voxels is not enough.
+        Angenent §2 and §6, by the smallest ball that leaves no handle. It also fills every narrower fold, may take off
+        every thinner part, and raises `ConvergenceError` if a radius of 24 voxels is not enough.
 
     Returns
     -------
@@ -109,13 +109,14 @@ def genus_zero(mask: Volume, method: str = "growth") -> Correction:
     pieces = Pieces.of(solid, diagonals=True)
     main = pieces.sizes.argmax()
     pieces.paint(solid, False, but=main)
+    unbridged = solid.copy() if method == "morphology" else solid
     bridges = _bridge(solid)
     background = Pieces.of(~solid, diagonals=True)
     background.paint(solid, True, but=0)
     handles = 1 - euler_number(solid)
     ball, radius = solid, 0.0
     if handles and method == "morphology":
-        ball, radius = closed_to_a_ball(solid, mask.spacing)
+        ball, radius = closed_to_a_ball(unbridged, mask.spacing)
     elif handles:
         ball = _ball(solid, mask.spacing)
     whole = np.zeros(given.shape, bool)

@@ -1,7 +1,7 @@
 """Removing handles by dilation and erosion (Angenent §2, §6).
 
-The paper names the two operations and no more. We take the plainest reading: a closing by a ball, the smallest that
-leaves no handle.
+The paper names the two operations and no more. We read that as a closing, which fills thin tunnels, and if need be an
+opening, which cuts thin bridges, by the smallest ball that leaves no handle.
 """
 
 import numpy as np
@@ -25,16 +25,31 @@ def _closing(mask: Array, radius: float, spacing: Array) -> Array:
     return np.ascontiguousarray(eroded[tuple(slice(margin, -margin) for margin in margins)])
 
 
+def _opening(mask: Array, radius: float, spacing: Array) -> Array:
+    """All that a ball of `radius` mm can reach without leaving the mask."""
+    eroded = ndimage.distance_transform_edt(mask, spacing) > radius * _SLACK
+    return ndimage.distance_transform_edt(~eroded, spacing) <= radius * _SLACK if eroded.any() else eroded
+
+
+def _solid(mask: Array) -> Array:
+    """The largest piece, with its cavities filled."""
+    solid = mask.copy(order="C")
+    pieces = Pieces.of(solid, diagonals=False)
+    pieces.paint(solid, False, but=pieces.sizes.argmax())
+    Pieces.of(~solid, diagonals=True).paint(solid, True, but=0)
+    return solid
+
+
 def closed_to_a_ball(mask: Array, spacing: Array) -> tuple[Array, float]:
-    """The first closing without a handle, its cavities filled, and its radius in mm. The mask has an empty margin."""
+    """The first result without a handle, and its radius in mm. The mask has an empty margin."""
     for radius in spacing.min() * np.array(RADII):
-        closed = _closing(mask, radius, spacing)
-        pieces = Pieces.of(closed, diagonals=False)
-        pieces.paint(closed, False, but=pieces.sizes.argmax())
-        Pieces.of(~closed, diagonals=True).paint(closed, True, but=0)
+        closed = _solid(_closing(mask, radius, spacing))
         handles = 1 - euler_number(closed)
         if not handles:
             return closed, float(radius)
+        opened = _opening(closed, radius, spacing)
+        if opened.any() and euler_number(opened := _solid(opened)) == 1:
+            return opened, float(radius)
     raise ConvergenceError(
         f"Dilation and erosion by up to {radius:.3g} mm leave handles ({handles:,}), as a tunnel is wider than that. "
         'Use the method "growth", which cuts such a handle.'
