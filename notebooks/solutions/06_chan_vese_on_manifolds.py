@@ -1,9 +1,21 @@
 """Worked solutions. At the end of the chapter, run `%run -i solutions/06_chan_vese_on_manifolds.py`."""
 
-answer_1 = 0.5  # 4 π r² = 2 π r ν
+# 1. A millimetre of a stripe of width w improves the fit by (c₁ - c₂)² w, and has two millimetres of border, which
+# cost 2ν. So it pays if w > 2ν / (c₁ - c₂)². A stripe survives at half the diameter that a spot needs.
+answer_1 = 2 * 0.6 / 2**2
 
-answer_2 = next(weight for weight in range(2, 20) if len(cb.chan_vese(ball, noisy, weight).contours()) == 1)
 
-# The published form needs a chart: for a torus one rectangle that is periodic both ways, for more handles several.
-ring = cb.datasets.torus()
-answer_3 = cb.chan_vese(ring, ring.vertices[:, 2])
+# 2. A pixel holds the area λ h², which weights the means and the misfit. A length in the chart grows by √λ.
+def energy(u, zeta, lam, h, nu):
+    inside = zeta > 0
+    c1, c2 = (np.average(u[part], weights=lam[part]) for part in (inside, ~inside))
+    misfit = (lam * (u - np.where(inside, c1, c2)) ** 2).sum() * h**2
+    H = np.clip(0.5 + zeta / (4 * h), 0, 1)
+    return misfit + nu * (np.sqrt(lam) * np.hypot(*np.gradient(H, h))).sum() * h**2
+
+
+# 3. All that the fit knows of the start is c₁ and c₂. A disk in an empty corner has the lower mean, so it grows into
+# the background and returns the complement, whose energy is the same; the library then swaps the two regions. A start
+# with c₁ ≈ c₂ is worse: there is hardly a force, and the border may shrink away first. The convex method is convex only
+# for fixed means, so it has that weakness too, and the library guards it by taking the first means from a threshold.
+answer_3 = np.where(np.hypot(x, y) < 25, 0.5, -0.5)

@@ -4,3 +4,4 @@ chapter: 06
 parameters:
   length_weight: [0.2, 0.6, 1.5, 3]
   subject: [10021, 15697]
+  ledger: false
