@@ -199,6 +199,16 @@ def test_clustering_says_when_it_fails():
         cb.flow_segmentation(structure.mesh, method="cluster")
 
 
+def test_the_right_count_of_wrong_clusters_is_refused():
+    plate = D.plate([(-0.4, 0, 0.1), (0.4, 0, 0.1)], 0.03)
+    from_tip = np.abs(plate.vertices @ (1, 1j, 0) - 0.6j)
+    finger = plate.moved(plate.vertices + np.outer(3 * np.exp(-((from_tip / 0.2) ** 2)), (0, 0, 1)))
+    search = cb.flow.refined_zeros(cb.flow.conformal_structure(finger).canonical())
+    assert search.converged and search.zeros.points[0, 2] > 1
+    with pytest.raises(cb.ConvergenceError, match="right number of clusters"):
+        cb.flow_segmentation(finger, method="clusters")
+
+
 def test_the_command_finds_zeros_by_clusters(tmp_path, capsys):
     plate = D.plate(spacing=0.04)
     cb.write_mesh(tmp_path / "plate.ply", plate)
