@@ -23,5 +23,6 @@ answer_3 = minimize(
     lambda weights: horns.form(weights).unevenness, horns.most_uniform().weights, method="Nelder-Mead"
 ).x
 
-# A cut whose pressure is that of its surroundings takes fluid in on one side and lets it out on the other, and between
-# the two the flow stands still. With two pressures each cut is a maximum or a minimum of u, and is crossed one way.
+# With [1, 1, -1, -1] the frontal cut lies between the two sides in pressure. It takes fluid in from the left and lets
+# it out to the right, and where inflow turns into outflow the fluid stands still: two half zeros. With two pressures,
+# each cut is a maximum or a minimum of u, so fluid crosses it one way only.

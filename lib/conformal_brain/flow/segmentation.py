@@ -13,7 +13,7 @@ from ..errors import ConformalBrainError, ConformalBrainWarning, ConvergenceErro
 from ..mesh.core import Mesh
 from ..mesh.homology import integrate
 from ..mesh.points import SurfacePoints, on_halfedges
-from .clusters import ZeroSearch, refined_zeros
+from .clusters import refined_zeros
 from .forms import HolomorphicForm
 from .patch import Patch, rectangle_sheet
 from .slicing import Sheet, pieces, sliced, untangled
@@ -159,16 +159,8 @@ def _arc(mesh: Mesh, trace: Trace, zeros: Array, labels: Array) -> Arc:
     return Arc(start, end, trace.curve(mesh))
 
 
-def _confirm(search: ZeroSearch, saddles: Array) -> None:
-    """Refuse a search unless four trajectories meet once in each cluster, as tracing needs, and nowhere else."""
-    if not search.converged:
-        wanted = -search.form.mesh.topology.euler_number
-        cause = f"there are {wanted}, and its rounds gave {', '.join(map(str, search.counts))} clusters"
-    elif sorted(search.clusters[saddles]) != list(range(len(search.zeros))):
-        cause = f"it ended with the right number of clusters, {len(search.zeros)}, but they do not hold one zero each"
-    else:
-        return
-    raise ConvergenceError(f"Clustering did not find the zero points: {cause}. Use sign changes, the default.")
+def _not_found(cause: str) -> ConvergenceError:
+    return ConvergenceError(f"Clustering did not find the zero points: {cause}. Use sign changes, the default.")
 
 
 def flow_segmentation(
@@ -207,11 +199,14 @@ def flow_segmentation(
         chosen = structure.canonical() if form is None else structure.form(form)
 
     search = refined_zeros(chosen) if method == "clusters" and chosen.mesh.topology.euler_number < 0 else None
+    if search and not search.converged:
+        counts = ", ".join(map(str, search.counts))
+        raise _not_found(f"there are {-chosen.mesh.topology.euler_number}, and its rounds gave {counts} clusters")
     chosen = search.form if search else chosen
     surface, scale = chosen.mesh, chosen.scale
     values = in_general_position(surface, chosen.values / scale)
-    if search:
-        _confirm(search, np.flatnonzero(orders(surface, values.imag) > 0))
+    if search and sorted(search.clusters[orders(surface, values.imag) > 0]) != list(range(len(search.zeros))):
+        raise _not_found("it ended with the right number of clusters, but they do not hold one zero each")
     dv, traces = critical_trajectories(surface, values.imag, tolerance)
     order = orders(surface, dv)
     zeros = np.flatnonzero(order > 0)
