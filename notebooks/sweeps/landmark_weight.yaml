@@ -4,3 +4,4 @@ chapter: 08
 parameters:
   weight: [1, 10, 100, 1000]
   average: false
+  ledger: false
