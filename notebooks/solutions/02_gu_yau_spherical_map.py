@@ -25,4 +25,4 @@ def moebius_centred(f, masses):
 for length in (2, 3, 4, 5, 6):
     face_areas = cb.spherical_map(cb.datasets.ellipsoid((1, 1, length))).sphere.face_areas
     print(f"c = {length}: {face_areas.min() / face_areas.max():.1e}")
-answer_3 = 6.0
+answer_3 = 5
