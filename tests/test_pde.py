@@ -1,8 +1,11 @@
 import numpy as np
 import pytest
+from scipy import sparse
+from scipy.sparse.linalg import eigsh
 
 import conformal_brain as cb
 from conformal_brain.pde import ConformalGrid
+from conformal_brain.pde.diffusion import stiffness
 
 
 def mercator(x, y):
@@ -82,3 +85,18 @@ def test_the_fluid_has_no_divergence_and_loses_energy_only_to_viscosity(viscosit
     assert (fluid.dissipated[-1] > 0.01 * fluid.energies[0]) == (viscosity > 0)
     with pytest.raises(cb.ConformalBrainError, match="grid's shape"):
         cb.pde.navier_stokes(grid, x[1:], 1)
+
+
+def test_a_grid_by_area_loses_no_surface_and_keeps_the_tones_of_a_thin_process():
+    tube = cb.flow.open_ends(cb.workbook.surface("14380", structure="hippocampus").mesh, radius=6)
+    patch = cb.flow_segmentation(tube, seam=cb.flow.seam_point(tube)).patches[0]
+    grid = ConformalGrid.on_patch(patch, 16_000, by_area=True)
+    assert grid.integral(1.0) == pytest.approx(tube.area)
+
+    def tones(stiff, masses, free):
+        mass = sparse.diags_array(masses[free], format="csc")
+        return np.sort(eigsh(stiff.tocsr()[free][:, free], 5, mass, sigma=0)[0])
+
+    truth = tones(cb.mesh.laplacian(tube), tube.vertex_areas, ~tube.topology.on_boundary)
+    inner = np.pad(np.ones((grid.shape[0] - 2, grid.shape[1]), bool), [(1, 1), (0, 0)]).ravel()
+    assert tones(stiffness(grid), (grid.factor * grid.cells).ravel(), inner) == pytest.approx(truth, rel=0.05)

@@ -17,6 +17,7 @@ from ..errors import ConformalBrainError, require_number
 from ..flow.patch import Patch
 from ..mesh.core import Mesh, grid_faces
 from ..mesh.points import SurfacePoints
+from .coverage import coverage
 
 
 def _nodes(size: Array, shape: tuple[int, int], periodic: tuple[bool, bool]) -> Array:
@@ -24,6 +25,27 @@ def _nodes(size: Array, shape: tuple[int, int], periodic: tuple[bool, bool]) -> 
         raise ConformalBrainError(f"A grid needs at least 4 nodes each way, not {shape}.")
     axes = (np.linspace(0, side, count, endpoint=not wraps) for side, count, wraps in zip(size, shape, periodic))
     return np.array(np.meshgrid(*axes, indexing="ij"))
+
+
+def _factor_at(patch: Patch, points: SurfacePoints) -> Array:
+    """λ at points of the surface, interpolated between the vertices."""
+    # Areas are gathered on the uncut surface, so a seam leaves no trace. A corner of the boundary may have no
+    # area in the plane, so neighbours count a little.
+    whole = patch.surface
+    areas = (np.bincount(patch._parents, part.face_areas, len(whole.faces)) for part in (patch.flat, patch.mesh))
+    flat, curved = (own + 0.02 * (whole.topology.adjacency @ own) for own in map(whole.gather, areas))
+    return 1 / points.sample(flat / np.maximum(curved, 1e-300))
+
+
+def _mean_factor(patch: Patch, shape: tuple[int, int]) -> Array:
+    """The mean of λ over the cell round each node, from the area of surface in each quarter of it."""
+    across, up = (2 * (count - 1 + wraps) for count, wraps in zip(shape, patch.periodic))
+    quarters = coverage(patch, (across, up)).sum(1).reshape(across, up) * across * up / patch.size.prod()
+    for axis, wraps in enumerate(patch.periodic):  # a node on a side has half a cell, which then counts twice
+        beyond = np.pad(np.arange(quarters.shape[axis]), 1, "wrap" if wraps else "edge")[: 2 * shape[axis]]
+        quarters = quarters.take(beyond, axis)
+    means = quarters.reshape(shape[0], 2, shape[1], 2).mean((1, 3))
+    return np.maximum(means, 1e-9 * means.mean())  # a cell in a sliver that no face covers still needs a mass
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -40,16 +62,16 @@ class ConformalGrid:
     """The nodes as points of a mesh, if the chart is a patch of one."""
 
     @classmethod
-    def on_patch(cls, patch: Patch, nodes: int = 40_000) -> ConformalGrid:
-        """A grid of about so many nodes, with nearly square cells, on a patch of a flow segmentation."""
+    def on_patch(cls, patch: Patch, nodes: int = 40_000, *, by_area: bool = False) -> ConformalGrid:
+        """A grid of about so many nodes, with nearly square cells, on a patch of a flow segmentation.
+
+        λ is interpolated at the nodes, which is smooth but misses surface that is crowded between them. With `by_area`
+        it is the mean over each node's cell, so that no area is lost: use that for diffusion and fluids.
+        """
         require_number("nodes", nodes, least=16)
         nx, ny = np.maximum(np.round(patch.size * np.sqrt(nodes / patch.size.prod())), 4).astype(int).tolist()
-        found, whole = patch.locate(_nodes(patch.size, (nx, ny), patch.periodic).reshape(2, -1).T), patch.surface
-        # Areas are gathered on the uncut surface, so a seam leaves no trace. A corner of the boundary may have no
-        # area in the plane, so neighbours count a little.
-        areas = (np.bincount(patch._parents, part.face_areas, len(whole.faces)) for part in (patch.flat, patch.mesh))
-        flat, curved = (own + 0.02 * (whole.topology.adjacency @ own) for own in map(whole.gather, areas))
-        factor = 1 / found.sample(flat / np.maximum(curved, 1e-300))
+        found = patch.locate(_nodes(patch.size, (nx, ny), patch.periodic).reshape(2, -1).T)
+        factor = _mean_factor(patch, (nx, ny)) if by_area else _factor_at(patch, found)
         return cls(patch.size, patch.periodic, factor.reshape(nx, ny), found.points.reshape(nx, ny, 3), found)
 
     @classmethod
