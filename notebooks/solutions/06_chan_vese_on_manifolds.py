@@ -14,8 +14,9 @@ def energy(u, zeta, lam, h, nu):
     return misfit + nu * (np.sqrt(lam) * np.hypot(*np.gradient(H, h))).sum() * h**2
 
 
-# 3. All that the fit knows of the start is c₁ and c₂. A disk in an empty corner has the lower mean, so it grows into
-# the background and returns the complement, whose energy is the same; the library then swaps the two regions. A start
-# with c₁ ≈ c₂ is worse: there is hardly a force, and the border may shrink away first. The convex method is convex only
-# for fixed means, so it has that weakness too, and the library guards it by taking the first means from a threshold.
-answer_3 = np.where(np.hypot(x, y) < 25, 0.5, -0.5)
+# 3. All that the fit knows of the start is c₁ and c₂. A start with the lower mean inside merely grows into the
+# complement, whose energy is the same. But the upper and lower halves of the image are alike, so there c₁ ≈ c₂, there
+# is hardly a force, and the border stays where it is. A tiny disk can shrink away before it grows, and a steep start
+# such as 1000 * disk freezes, since δ is then nearly zero. The convex method is convex only for fixed means, so it has
+# the first weakness too, and the library guards it by taking the first means from a threshold.
+answer_3 = np.where(y < 48, 0.5, -0.5)
