@@ -14,9 +14,9 @@ def carry(values, faces, sphere, targets):
     return (weights * values[faces[face]]).sum(1) / weights.sum(1)
 
 
-# 3. Two distant sulci are both dropped with a warning, because they lie far off when the others agree. Two neighbours,
-# such as the central and the postcentral sulcus, are no farther from their partners than honest variation allows.
-# They would have to pass through each other, so the angle error and their own mismatch stay high: watch those.
+# 3. Two distant sulci are both dropped with a warning, because they lie far off when the others agree, and so are most
+# neighbours. But the calcarine and the parieto-occipital sulcus meet, and lie no farther from each other than honest
+# variation allows. Exchanged, they must pass through each other: their own mismatch and the angle error stay high.
 def exchanged(one, other):
     mixed = B.sulci()
     mixed[one], mixed[other] = mixed[other], mixed[one]
@@ -24,5 +24,7 @@ def exchanged(one, other):
 
 
 answer_3 = exchanged("calcarine", "inferior_frontal")
-for title, found in {"right": match, "distant": answer_3, "neighbours": exchanged("central", "postcentral")}.items():
-    print(f"{title}: {found}; central sulcus {np.degrees(found.mismatch.get('central', np.nan)):.1f}° off")
+neighbours = exchanged("calcarine", "parieto_occipital")
+for title, found in {"right": match, "distant": answer_3, "neighbours": neighbours}.items():
+    gap = f"{np.degrees(found.mismatch['calcarine']):.1f}° off" if "calcarine" in found.mismatch else "left out"
+    print(f"{title}: angle error {found.moving.distortion.angle_error:.1f}°; calcarine sulcus {gap}")
