@@ -15,8 +15,8 @@ def carry(values, faces, sphere, targets):
 
 
 # 3. Two distant sulci are both dropped with a warning, because they lie far off when the others agree, and so are most
-# neighbours. But the calcarine and the parieto-occipital sulcus meet, and lie no farther from each other than honest
-# variation allows. Exchanged, they must pass through each other: their own mismatch and the angle error stay high.
+# neighbours. But the calcarine and the parieto-occipital sulcus meet, and on the full default meshes their exchange
+# goes unnoticed. They must then pass through each other, so their own mismatch and the angle error stay high.
 def exchanged(one, other):
     mixed = B.sulci()
     mixed[one], mixed[other] = mixed[other], mixed[one]
