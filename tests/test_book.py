@@ -35,7 +35,7 @@ def test_a_verdict_follows_from_the_result_and_the_control(tmp_path):
     assert table.control.tolist() == ["c", "c", "c", "", ""]
     assert re.fullmatch(
         r"Of 5 .* 2 are reproduced .*\(1 of them.* 2 differ, and 1 are inconclusive.* 1 of those reproduced have no "
-        r"control.*What held.*It held.*What did not.*It failed.*because.*Instead.*ours.*older.*cannot tell.*It weak.*",
+        r"control.*What held.*It held.*What did not.*1 more.*It failed.*because.*Instead.*ours.*cannot tell.*It weak.*",
         findings({"a": manifest}),
         re.S,
     )

@@ -37,9 +37,12 @@ def tally(reports: Reports) -> str:
 
 
 def _finding(item: str, row: dict[str, str]) -> str:
-    why = row["reason"] if row["verdict"] == "differs" else ""
-    instead = f"*Instead:* {plain(row['instead'])}" if row.get("instead") else ""
-    return " ".join(filter(None, [f"- {plain(row['headline'].rstrip('.'))} ({plain(item)}).", plain(why), instead]))
+    """The headline and, for a claim that failed, the first sentence of the reason and what to use."""
+    sentences = [f"{plain(row['headline'].rstrip('.'))} ({plain(item.split(';')[0])})"]
+    if row["verdict"] == "differs":
+        sentences.append(plain(re.split(r"\. (?=[A-Z])", row["reason"])[0]))
+        sentences.append(f"*Instead:* {plain(row['instead'])}" if row.get("instead") else "")
+    return "- " + " ".join(f"{sentence.rstrip('.')}." for sentence in sentences if sentence)
 
 
 def findings(reports: Reports) -> str:
@@ -47,10 +50,7 @@ def findings(reports: Reports) -> str:
     parts = [tally(reports)]
     for verdict, title in _GROUPS.items():
         rows = [(item, row) for item, row in _rows(reports) if row["verdict"] == verdict]
-        lines = [_finding(item, row) for item, row in rows if row.get("headline")]
-        others = [plain(item) for item, row in rows if not row.get("headline")]
-        if others and verdict != "reproduced":
-            lines.append(f"- {'Also ' if lines else ''}{'; '.join(others)}.")
-        if lines:
-            parts += [f"**{title}**", "\n".join(lines)]
+        if lines := [_finding(item, row) for item, row in rows if row.get("headline")]:
+            more = f" (and {len(rows) - len(lines)} more in the ledger)" if len(rows) > len(lines) else ""
+            parts += [f"**{title}**{more}", "\n".join(lines)]
     return "\n\n".join(parts)

@@ -15,8 +15,9 @@ COLUMNS = ("item", "paper", "ours", "data", "verdict", "reason", "control", "cri
 _MARK = "<!-- Written by `conformal-brain reproduce`, which will not run over an edited copy. -->"
 _FILES = ("ledger.csv", "README.md")
 STANDARD = (
-    "A claim is *reproduced* if the result meets a criterion taken from the paper, and a control that lacks the "
-    "property does not. If the control meets it too, the test is *inconclusive*. The notebooks compute each verdict."
+    "A claim is *reproduced* if the result meets its criterion, and a control that lacks the property does not. If the "
+    "control meets it too, the test is *inconclusive*. The criterion comes from the paper; where that gives no number, "
+    "the bound is ours. We ran on other brains than the authors did, so *differs* is no proof that they erred."
 )
 
 
