@@ -10,13 +10,13 @@ import nbformat
 import numpy as np
 import pandas as pd
 import pytest
-from test_browser import BROWSER, FLAGS, pixels, until
 
 import conformal_brain as cb
 from conformal_brain.cli.main import main
 from conformal_brain.workbook import check_function, seal
 from conformal_brain.workbook.findings import findings
 from conformal_brain.workbook.ledger import read_reports, write_ledger
+from test_browser import BROWSER, FLAGS, pixels, until
 
 ROOT = Path(__file__).parents[1]
 
