@@ -32,16 +32,29 @@ def test_the_velocity_is_half_the_downhill_gradient_of_the_energy():
     curve /= np.linalg.norm(curve, axis=1, keepdims=True)
     hints = mapping.locate(curve).faces
     velocity = energy_and_velocity(mapping, field, curve, hints)[1]
-    change = 1e-9 * velocity * np.random.default_rng(0).uniform(0, 1, (len(t), 1))
-    ahead, back = (energy_and_velocity(mapping, field, curve + sign * change, hints)[0].sum() for sign in (1, -1))
-    assert (ahead - back) / 2 == pytest.approx(-2 * (velocity * change).sum(), rel=0.01)
+    tangents = np.gradient(curve, axis=0)
+    tangents[[0, -1]] = 0
+    for direction in (velocity, 1e2 * tangents):  # moving the points along the curve changes the energy too
+        change = 1e-9 * direction * np.random.default_rng(0).uniform(0, 1, (len(t), 1))
+        ahead, back = (energy_and_velocity(mapping, field, curve + s * change, hints)[0].sum() for s in (1, -1))
+        assert (ahead - back) / 2 == pytest.approx(-2 * (velocity * change).sum(), rel=0.01)
 
 
-def test_a_detour_descends_onto_the_line_of_curvature(spindle):
+def _detour(spindle, height):
     t = np.linspace(0, np.pi / 2, 16)
-    path = cb.mesh.closest_points(spindle.mesh, np.c_[20 * np.cos(t), 20 * np.sin(t), 6 * np.sin(2 * t)])
+    return cb.mesh.closest_points(spindle.mesh, np.c_[20 * np.cos(t), 20 * np.sin(t), height * np.sin(2 * t)])
+
+
+def test_a_steep_detour_ends_as_a_staircase_whose_treads_follow_the_field(spindle):
+    curve = spindle.descend(_detour(spindle, 6).nearest_vertices)
+    rises = np.abs(np.diff(curve.points[:, 2]))
+    assert curve.converged and np.median(rises) < 0.05 and rises.max() > 1
+
+
+def test_a_gentle_detour_descends_onto_the_line_of_curvature(spindle):
+    path = _detour(spindle, 2)
     curve = spindle.descend(path.nearest_vertices)
-    assert curve.history[0].points[:, 2].max() > 5 and np.abs(curve.points[:, 2]).max() < 0.5
+    assert curve.history[0].points[:, 2].max() > 2.5 and np.abs(curve.points[:, 2]).max() < 0.25
     assert curve.converged and (np.diff(curve.energies) <= 0).all() and curve.energies[-1] < 0.01 * curve.energies[0]
     with pytest.warns(cb.ConformalBrainWarning, match="still moving after 3 steps"):
         assert not spindle.descend(path.nearest_vertices, steps=3).converged

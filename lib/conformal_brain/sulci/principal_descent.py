@@ -62,21 +62,24 @@ def energy_and_velocity(mapping: SphericalMap, field: Array, curve: Array, hints
     """|K|² on each segment of a polyline (k, 3), and dγ/dt (k, 3). `hints` (k,) are faces near its points.
 
     With ψ the angle from the tangent to G, |K|² = 2 - 2 cos ψ, Σ K_i L_i = -sin ψ n / |γ'| and Σ K_i ∇G_i =
-    -sin ψ ∇ψ. Only the part across the curve is kept: the rest changes no shape, and would pile the points up.
+    -sin ψ ∇ψ. The part along the curve is kept, as printed. The energy counts dt and not length, so that part
+    bunches the points where the curve follows G, and a steep detour can come to rest as a staircase.
     """
     steps, middles = np.diff(curve, axis=0), unit(curve[1:] + curve[:-1])
     lengths = np.sqrt(dot(steps, steps))[:, None] + 1e-300
     tangents = steps / lengths
     normals = _left_of(middles, tangents)
     here = _located(mapping, middles, hints[:-1])
-    beside = _located(mapping, middles + _NUDGE * lengths * normals, here.faces)
-    psi, nudged = (
-        _angles(field, mapping.mesh.faces[at.faces], at.weights, tangents, normals)[:, None] for at in (here, beside)
-    )
-    turning = -np.sin(psi) * normals / lengths
-    sliding = -np.sin(psi) * np.sin(2 * (nudged - psi)) / (2 * _NUDGE * lengths) * normals
-    across, velocity = _left_of(curve[1:-1], curve[2:] - curve[:-2]), np.zeros_like(curve)
-    velocity[1:-1] = across * dot(across, np.diff(turning, axis=0) + (sliding[1:] + sliding[:-1]) / 2)[:, None]
+    corners = mapping.mesh.faces
+    psi = _angles(field, corners[here.faces], here.weights, tangents, normals)[:, None]
+    turning, sliding = -np.sin(psi) * normals / lengths, np.zeros_like(steps)
+    for direction in (normals, tangents):
+        beside = _located(mapping, middles + _NUDGE * lengths * direction, here.faces)
+        nudged = _angles(field, corners[beside.faces], beside.weights, tangents, normals)[:, None]
+        sliding -= np.sin(psi) * np.sin(2 * (nudged - psi)) / (2 * _NUDGE * lengths) * direction
+    velocity = np.zeros_like(curve)
+    velocity[1:-1] = np.diff(turning, axis=0) + (sliding[1:] + sliding[:-1]) / 2
+    velocity -= dot(velocity, curve)[:, None] * curve
     return 2 - 2 * np.cos(psi[:, 0]), velocity
 
 
