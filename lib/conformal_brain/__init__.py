@@ -17,6 +17,7 @@ __getattr__, __dir__, __all__ = _lazy(
         "mesh.core": "Mesh",
         "mesh.cutting": "cut",
         "mesh.diagnosis": "diagnose",
+        "sphere.areas": "area_flow",
         "sphere.mapping": "spherical_map",
         "sulci.chan_vese_mesh": "chan_vese",
         "sulci.tracing": "trace_sulcus",

@@ -112,10 +112,20 @@ def parser() -> argparse.ArgumentParser:
         "surfaces",
         "map a closed genus-0 surface onto the sphere",
         "lh.white lh.conformal.sphere --picture map.png",
+        "lh.white lh.equal.sphere --areas",
+        "lh.white lh.between.sphere --areas 0.7",
     )
     add("mesh")
     add("output", help=_OUTPUT)
     add("--method", choices=("gu_yau", "haker", "gu_yau_published", "haker_published"), default="gu_yau")
+    add(
+        "--areas",
+        nargs="?",
+        const=1.0,
+        type=float,
+        metavar="TIME",
+        help="then correct the areas, up to a time from 0 (conformal) to 1 (equal areas, if none is given)",
+    )
     add(
         "--values", metavar="FILE", help="draw this overlay or image, such as fMRI, in the picture, and on a flat patch"
     )

@@ -96,9 +96,14 @@ def sphere(a: Namespace) -> None:
         mesh_format(a.output)
         if a.values and not a.picture:
             raise ConformalBrainError("--values are drawn in the picture. Add --picture FILE.png.")
+        if a.areas is not None and not 0 <= a.areas <= 1:
+            raise ConformalBrainError(f"--areas takes a time from 0 (conformal) to 1 (equal areas), not {a.areas:g}.")
         mesh = cb.read_mesh(a.mesh, a.space)
         values = cb.read_function(a.values, mesh) if a.values else None
         mapping = cb.spherical_map(mesh, a.method)
+        if a.areas is not None:
+            progress("correcting the areas")
+            mapping = cb.area_flow(mapping, a.areas)
         cb.write_sphere(out.stage(a.output), mapping.mesh, mapping.points)
         print(f"{mapping.distortion}; {mapping.mended} vertices moved to prevent folds")
         if values is None:

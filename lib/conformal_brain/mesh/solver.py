@@ -79,6 +79,11 @@ class Cholesky:
         values[touched] = rows[touched] == columns[touched]
         self._factorise(values, rows, columns)
 
+    def renew(self, matrix: sparse.sparray) -> None:
+        """Factorise another matrix with entries in the same places. The order and the factor's storage serve again."""
+        self.matrix = sparse.csr_array(matrix)
+        self._factorise(*self._entries())
+
     def _entries(self) -> tuple[Array, Array, Array]:
         parts = self.matrix.indptr, self.matrix.indices, self.matrix.data
         return _lower_triangle(*parts, self._order, self._place, self._absent)

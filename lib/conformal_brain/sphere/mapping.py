@@ -41,7 +41,10 @@ class SphericalMap:
     points: Array
     """(n, 3) the image of each vertex."""
     energies: Array
-    """The harmonic energy at the start and after each step; a smooth conformal map has 8π."""
+    """The harmonic energy at the start and after each step; a smooth conformal map has 8π.
+
+    After `area_flow` it is the energy of that descent.
+    """
     converged: bool = True
     mended: int = 0
     """How many vertices were moved to remove folds and to open shrunken fingers."""

@@ -90,16 +90,20 @@ def _strain(
     return energy, gradient
 
 
-def strain(harmonic: float, stiffness: Array, evenness: float = 0.0) -> Term:
+def strain(
+    harmonic: float, stiffness: Array, evenness: float = 0.0, shapes: Array | None = None, areas: Array | None = None
+) -> Term:
     """What a warp costs by itself.
 
     With c = a face's harmonic energy less twice its area a, which is 0 just where the map is conformal, it is
     Σ harmonic · c + stiffness[face] · (c / a + evenness · ln²(a / a₀)). The first part is Gu's harmonic energy less a
-    constant. The second grows without bound before a face can fold.
+    constant. The second grows without bound before a face can fold. A face is at rest as it lies on the
+    icosphere, unless `shapes` gives other places for the nodes, or `areas` another a₀.
     """
     sphere = icosphere(LEVEL)
-    cot = halfedge_weights(sphere.vertices, sphere.faces)
-    return lambda x: _strain(x, sphere.faces, cot, sphere.face_areas, float(harmonic), stiffness, float(evenness))
+    cot = halfedge_weights(sphere.vertices if shapes is None else shapes, sphere.faces)
+    rest = sphere.face_areas if areas is None else areas
+    return lambda x: _strain(x, sphere.faces, cot, rest, float(harmonic), stiffness, float(evenness))
 
 
 def attraction(points: Array, targets: Array, weights: Array) -> Term:

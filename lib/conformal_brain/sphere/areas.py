@@ -1,0 +1,93 @@
+"""The area-correcting flow, which Angenent §7 proposes: from a conformal map towards equal areas."""
+
+import warnings
+
+import numpy as np
+
+from .._base import Callback
+from ..errors import ConformalBrainError, ConformalBrainWarning, require_number
+from ..mesh.diagnosis import checked
+from .area_energy import AreaEnergy, descend
+from .mapping import SphericalMap, _degree
+from .moebius import best_rotation
+from .unfold import unfolded
+
+_RESISTANCE = 3.0
+"""A cortex's area error falls about as 1 / (1 + 3 λ), so with this in `area_weight` it falls evenly with time."""
+_LAST_WEIGHT = 10.0
+"""λ at time 1, where a cortex's areas are right to a few per cent. More costs angles and steps, and gains little."""
+
+
+def area_weight(time: float) -> float:
+    """λ, the weight of areas against angles at a time from 0 to 1."""
+    return time / (_RESISTANCE * (1 - time) + 1 / _LAST_WEIGHT)
+
+
+def area_flow(
+    mapping: SphericalMap, time: float = 1.0, *, tolerance: float = 5e-3, steps: int = 300, callback: Callback = None
+) -> SphericalMap:
+    """Move a spherical map towards equal areas, changing its angles as little as that allows.
+
+    The result is a local minimum of the surface's mean of K - 1 + λ log² J. Here J is the ratio of areas, with both
+    totals scaled to 1, and K = (σ₁/σ₂ + σ₂/σ₁) / 2 for the principal stretches σ. No face is folded, even after
+    rounding to float32.
+
+    Parameters
+    ----------
+    mapping
+        From `spherical_map`, or from an earlier flow, which saves steps. Any folds in it are mended first.
+    time
+        From 0, which leaves the map as it is, to 1, where areas are nearly equal. It sets
+        λ = time / (3 (1 - time) + 0.1), under which a cortex's area error falls about evenly.
+    tolerance
+        The descent ends when five steps together gain less than this share of the energy.
+    steps
+        The most steps to take. If they do not suffice there is a warning, and `converged` is False.
+    callback
+        Called with the number and the energy of each step.
+
+    Returns
+    -------
+    SphericalMap
+        Turned to lie as `mapping` does. Its `energies` are those of this descent.
+
+    References
+    ----------
+    Angenent, Haker, Tannenbaum and Kikinis (1999), §7, propose such a flow and give no algorithm. This one is ours.
+
+    Examples
+    --------
+    >>> import conformal_brain as cb
+    >>> ball = cb.mesh.icosphere(3)
+    >>> even = cb.area_flow(cb.spherical_map(ball.moved(ball.vertices * (1, 1, 2))))
+    >>> bool(even.distortion.log_areas.std() < 0.05), even.distortion.folds
+    (True, 0)
+    """
+    if not isinstance(mapping, SphericalMap):
+        raise ConformalBrainError(
+            f"The area flow starts from a spherical map, not a {type(mapping).__name__}. Use cb.spherical_map(mesh)."
+        )
+    require_number("time", time)
+    if time > 1:
+        raise ConformalBrainError(f"time must lie between 0 (conformal) and 1 (equal areas), not {time!r}.")
+    require_number("tolerance", tolerance, strict=True)
+    require_number("steps", steps)
+    accepted = checked(mapping.mesh, "The area flow", sphere=True)
+    surface, given = accepted.mesh, mapping.points[mapping.mesh.topology.used]
+    points, mended = unfolded(surface, given)
+    if (covers := round(_degree(points, surface.faces))) != 1:
+        raise ConformalBrainError(f"The map covers the sphere {covers} times. Start from cb.spherical_map(mesh).")
+    energy = AreaEnergy(surface, area_weight(time))
+    if time == 0:
+        energies, converged = [energy(points).energy], mapping.converged
+    else:
+        points, energies, converged = descend(energy, points, tolerance, int(steps), callback)
+        points, mended = unfolded(surface, points @ best_rotation(points, given, surface.vertex_areas).T)
+        if not converged:
+            warnings.warn(
+                f"The area flow had not settled after {len(energies) - 1} steps. The map is one-to-one: look at its "
+                "`distortion`, or pass it to cb.area_flow again to go on.",
+                ConformalBrainWarning,
+                2,
+            )
+    return SphericalMap(accepted.whole, accepted.expand(points), np.array(energies), converged, mended)
