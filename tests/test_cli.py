@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import nibabel as nib
 import numpy as np
 import pytest
@@ -131,4 +133,5 @@ def test_view_draws_or_says_what_is_missing(bumpy, tmp_path, capsys):
 
 def test_init_gives_a_copy_once(run, tmp_path):
     run("init mine")
-    assert len(list(tmp_path.glob("mine/notebooks/*.ipynb"))) == 10 and "already exists" in run("init mine", 1).err
+    ours, copied = (list(root.glob("notebooks/*.ipynb")) for root in (Path(__file__).parents[1], tmp_path / "mine"))
+    assert len(copied) == len(ours) > 0 and "already exists" in run("init mine", 1).err

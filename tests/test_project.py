@@ -125,6 +125,6 @@ def test_the_wheel_carries_the_notebooks_and_the_data_with_its_licences(tmp_path
     elsewhere = os.environ | {"PYTHONPATH": str(tmp_path / "site")}
     assert subprocess.check_output([sys.executable, "-c", code], cwd=tmp_path, env=elsewhere, text=True).split() == [
         "True",
-        "10",
+        str(len(list(ROOT.glob("notebooks/*.ipynb")))),
         "40000",
     ]

@@ -24,7 +24,7 @@ _MEMORY = 6
 """Past steps from which L-BFGS learns the curvature that the springs miss."""
 _SHORT = 0.2
 """A step that has to be cut below this share shows that the springs and the memory no longer fit the map."""
-_STALE = 2.0
+_STALE = 3.5
 """The springs are also renewed once the logarithm of some face's stiffness has changed by this much."""
 _WINDOW = 5
 """Steps over which progress is judged, as a single one may be cut short by one face."""

@@ -13,7 +13,7 @@ from .moebius import best_rotation
 from .unfold import unfolded
 
 _RESISTANCE = 3.0
-"""A cortex's area error falls about as 1 / (1 + 3 λ), so with this in `area_weight` it falls evenly with time."""
+"""Sets the pace of `area_weight`: with it a cortex's area error falls about evenly from time 0.2 on."""
 _LAST_WEIGHT = 10.0
 """λ at time 1, where a cortex's areas are right to a few per cent. More costs angles and steps, and gains little."""
 
@@ -24,7 +24,7 @@ def area_weight(time: float) -> float:
 
 
 def area_flow(
-    mapping: SphericalMap, time: float = 1.0, *, tolerance: float = 5e-3, steps: int = 300, callback: Callback = None
+    mapping: SphericalMap, time: float = 1.0, *, tolerance: float = 1e-2, steps: int = 300, callback: Callback = None
 ) -> SphericalMap:
     """Move a spherical map towards equal areas, changing its angles as little as that allows.
 
@@ -38,7 +38,7 @@ def area_flow(
         From `spherical_map`, or from an earlier flow, which saves steps. Any folds in it are mended first.
     time
         From 0, which leaves the map as it is, to 1, where areas are nearly equal. It sets
-        λ = time / (3 (1 - time) + 0.1), under which a cortex's area error falls about evenly.
+        λ = time / (3 (1 - time) + 0.1), under which a cortex's area error drops quickly at first and then evenly.
     tolerance
         The descent ends when five steps together gain less than this share of the energy.
     steps
