@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
@@ -12,8 +13,9 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from ._base import Array, Callback
+from .datasets.standard import atlas
 from .datasets.template import template
-from .errors import ConformalBrainError, require_choice
+from .errors import ConformalBrainError, ConformalBrainWarning, require_choice
 from .io.files import PathLike
 from .io.meshes import read_mesh
 from .io.subjects import side_of_file
@@ -25,6 +27,7 @@ from .registration.cohort import Average, Progress, average_cohort
 from .registration.landmarks import Landmarks, on_surface
 from .registration.optimise import DEFAULT_WEIGHT
 from .registration.pair import Registration, register_pair
+from .registration.standard import Standard, standardised
 from .sulci.curve import Sulcus
 from .sulci.hemisphere import Hemisphere
 from .volume.sampling import sampled
@@ -182,6 +185,40 @@ def register(
         landmarks = placed_landmarks((moving, fixed), landmarks)
     one, other = of_one_side(moving, fixed, hemisphere)
     return register_pair(one, other, method, landmarks, weight, callback)
+
+
+def to_standard(mesh: Mesh | Hemisphere, hemisphere: str | None = None, *, callback: Callback = None) -> Standard:
+    """Map a cortex onto fsaverage's sphere without a fold, from its geometry alone, and name its regions.
+
+    Parameters
+    ----------
+    mesh
+        A closed white, pial or midthickness surface of one human hemisphere, in any pose.
+    hemisphere
+        "left" or "right": by default as the mesh's file said, and else left. A prepared hemisphere knows its side.
+    callback
+        Called with the number and the energy of each step of the last stage, the fit to fsaverage itself.
+
+    Returns
+    -------
+    Standard
+        `.sphere` (n, 3), unit vectors that stand in for FreeSurfer's sphere.reg; `.labels` (n,), Desikan-Killiany
+        regions, with `.regions` and `.table()`; `.to_space` and `.from_space`, which carry values and labels.
+        If there are `.doubts` about it, they are also given as a warning.
+
+    Examples
+    --------
+    >>> result = cb.to_standard(cb.datasets.cortex())
+    >>> result.to_space(result.labels, "fsaverage5").shape
+    (10242,)
+    """
+    subject = _hemisphere(mesh, hemisphere)
+    if hemisphere not in (None, subject.side):
+        raise ConformalBrainError(f"This hemisphere was prepared as a {subject.side} one. Pass its `.mesh` instead.")
+    result = standardised(subject, atlas(subject.side), callback)
+    if result.doubts:
+        warnings.warn(" ".join(result.doubts), ConformalBrainWarning, 2)
+    return result
 
 
 def _member(subject: Mesh | Hemisphere | PathLike, side: str, common: str) -> Hemisphere:

@@ -21,7 +21,7 @@ def parser() -> argparse.ArgumentParser:
             name, help=summary, description=summary, epilog=epilog, formatter_class=argparse.RawDescriptionHelpFormatter
         )
         sub.set_defaults(module=module)
-        if module == "surfaces":
+        if module in ("surfaces", "standard"):
             sub.add_argument("--picture", metavar="PNG", help="also draw the result")
             sub.add_argument("--overwrite", action="store_true", help="replace files that this program did not write")
         if name in ("sulci", "register", "average"):
@@ -33,9 +33,9 @@ def parser() -> argparse.ArgumentParser:
                 "--method", choices=_METHODS, default="depth", help="lui is the published descent, and slow"
             )
             sub.add_argument("--weight", type=float, default=30.0, help="λ, the weight of the landmarks (30)")
-        if name in ("average", "reproduce", "sweep"):
+        if name in ("average", "standard", "reproduce", "sweep"):
             sub.add_argument("--jobs", type=int, help="processes to use; one for each core by default")
-        if name in ("average", "sweep"):
+        if name in ("average", "standard", "sweep"):
             sub.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
         if name in ("reproduce", "sweep"):
             sub.add_argument("--quick", action="store_true", help="use coarse meshes")
@@ -175,6 +175,33 @@ def parser() -> argparse.ArgumentParser:
     add("subjects", nargs="+", help="surface files, a folder of them, or a FreeSurfer subjects directory")
     add("output", metavar="DIR", help="gets the average, its variability and each subject's sphere")
     add("--surface", default="white", help="the kind to take from a folder: white (the default), pial, midthickness")
+
+    add = command(
+        "standard",
+        "standard",
+        "map hemispheres onto fsaverage, name their regions, and carry maps both ways",
+        "lh.white out --carry lh.thickness --to fsaverage5",
+        "$SUBJECTS_DIR out --carry thickness --jobs 8",
+        "derivatives/fmriprep out --surface midthickness --atlas lh.mine.annot --atlas rh.mine.annot",
+    )
+    add("subjects", nargs="+", help="surface files, a FreeSurfer subjects directory, or BIDS derivatives")
+    add("output", metavar="DIR", help="gets a folder for each subject, and tables of all; a second run resumes")
+    add("--hemisphere", choices=("left", "right"), help="the side to take from a folder (both), or that of a file")
+    add("--surface", default="white", help="the kind to take from a folder: white (the default), pial, midthickness")
+    add(
+        "--carry",
+        action="append",
+        default=[],
+        metavar="MAP",
+        help="take a map to the standard mesh, and average it by region: a name such as thickness, or one surface's file",
+    )
+    add(
+        "--to",
+        choices=("fsaverage5", "fsaverage6", "fsaverage", "fsaverage7", "fs_LR_32k"),
+        default="fsaverage",
+        help="the standard mesh (fsaverage)",
+    )
+    add("--atlas", action="append", default=[], metavar="FILE", help="bring labels or values of a standard mesh home")
 
     add = command(
         "view",

@@ -43,8 +43,20 @@ def relief(mapping: SphericalMap) -> Relief:
     mesh, used = mapping.mesh, mapping.mesh.topology.used
     spread = icosphere_locator(LEVEL)(mapping.points[used]).matrix().T
     areas = mesh.vertex_areas[used] * (REFERENCE_AREA / mesh.area)
-    masses, bend = spread @ areas + 1e-6, spread @ integrated_mean_curvature(mesh)[used]
-    stiffness = laplacian(icosphere(LEVEL))
+    moments = spread @ (areas[:, None] * (mesh.vertices[used] - mesh.centroid))
+    bend = spread @ integrated_mean_curvature(mesh)[used]
+    return relief_on_grid(laplacian(icosphere(LEVEL)), spread @ areas + 1e-6, bend, moments, BANDS, BANDS[0][1])
+
+
+def relief_on_grid(
+    stiffness: sparse.csr_array,
+    masses: Array,
+    bend: Array,
+    moments: Array,
+    bands: tuple[tuple[float, float], ...],
+    position_blur: float,
+) -> Relief:
+    """The same on any grid, from its Laplacian and each node's area, integrated mean curvature and area × position."""
     share, bend = masses / masses.sum(), bend - masses * bend.sum() / masses.sum()
 
     def screened(size: float) -> Cholesky:
@@ -59,12 +71,11 @@ def relief(mapping: SphericalMap) -> Relief:
         low, middle, high = np.quantile(values, [0.16, 0.5, 0.84], weights=share, method="inverted_cdf")
         return standardised(np.tanh((values - middle) / (high - low + 1e-300)))
 
-    blurs = {blur: screened(blur / 2) for _, blur in BANDS}
+    blurs = {blur: screened(blur / 2) for blur in {position_blur, *(blur for _, blur in bands)}}
     depth = [
         tamed(blurs[blur].solve(masses * blurs[blur].solve(masses * screened(size).solve(bend))))
-        for size, blur in BANDS
+        for size, blur in bands
     ]
-    coarse = blurs[BANDS[0][1]]
-    moments = spread @ (areas[:, None] * (mesh.vertices[used] - mesh.centroid))
+    coarse = blurs[position_blur]
     position = standardised(coarse.solve(masses[:, None] * coarse.solve(moments)))
     return Relief(share, np.column_stack(depth), position)

@@ -1,0 +1,144 @@
+"""What `standard` makes of one hemisphere. It runs in a worker, and so hands its files back as bytes."""
+
+import json
+import re
+import tempfile
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from .._base import Array
+from ..api import hemisphere
+from ..datasets.standard import FIRST_ID, atlas
+from ..io.derivatives import Source
+from ..io.meshes import read_mesh, write_sphere
+from ..io.overlay import NO_LABEL, Overlay, is_whole, squeezed
+from ..io.vertex_data import read_overlay, write_vertex_data
+from ..mesh.core import Mesh
+from ..mesh.remesh import icosphere
+from ..registration.standard import Standard, standardised
+from ..registration.standard_fit import cortex_relief
+from ..sphere.warp import LEVEL
+from ..viz.figures import panels, png_bytes
+from ..viz.scene import Scene
+
+QUALITY, TABLE, PICTURE = "quality.json", "regions.csv", "png"
+_SPHERES = ("sphere.reg", "sphere.reg.surf.gii")
+_ANNOTATION, _LABELS = "aparc.annot", "aparc.label.gii"
+ALWAYS = (*_SPHERES, _ANNOTATION, _LABELS, TABLE, PICTURE, QUALITY)
+"""The files that each hemisphere gets, after "lh." or "rh."."""
+
+
+@dataclass(frozen=True)
+class Job:
+    source: Source
+    maps: dict[str, Path]
+    """The subject's own, which go to `space`."""
+    atlases: dict[str, Path]
+    """Those of standard meshes, which come to the subject."""
+    space: str
+    stamp: str
+    """A digest of all that decides the result."""
+
+
+def short_name(path: Path) -> str:
+    """A map's name, without its side and format: "thickness" for lh.thickness."""
+    ending = r"(\.(shape|func|label|time))?\.(gii|annot|label|mgh|mgz|nii|csv|tsv|txt|npy)(\.gz)?$"
+    return re.sub(r"^[lr]h\.|^sub-.*_hemi-[LR]_|" + ending, "", path.name) or "map"
+
+
+def _annotation(result: Standard) -> Overlay:
+    """The regions numbered as in FreeSurfer's own aparc.annot."""
+    first = FIRST_ID[result.side]
+    table = {key - first: label for key, label in result.regions.items() if key}
+    table |= {
+        0: ("unknown", (25 / 255, 5 / 255, 25 / 255, 1)),
+        4: ("corpuscallosum", (120 / 255, 70 / 255, 50 / 255, 1)),
+    }
+    return Overlay(np.where(result.labels > 0, result.labels - first, NO_LABEL), labels=table)
+
+
+def _own_map(name: str, path: Path, mesh: Mesh) -> Overlay:
+    overlay = read_overlay(path, mesh)
+    if name.endswith("thickness"):  # FreeSurfer writes 0 on its medial wall, which is not quite ours
+        return replace(overlay, values=np.where(overlay.values == 0, np.nan, overlay.values))
+    return overlay
+
+
+def _moved(overlay: Overlay, carry: Callable[[Array], Array]) -> Overlay:
+    """Whole numbers are never interpolated, even if their file calls them measurements."""
+    moved = carry(overlay.columns.T)
+    if not overlay.is_labels and is_whole(overlay.values):
+        votes = carry(np.where(np.isnan(overlay.columns.T), 0, overlay.columns.T).astype(int))
+        moved = np.where(np.isnan(moved), np.nan, votes)
+    return replace(overlay, values=squeezed(moved))
+
+
+def _ending(overlay: Overlay) -> str:
+    return f"{'label' if overlay.is_labels else 'func' if len(overlay.columns) > 1 else 'shape'}.gii"
+
+
+def _picture(result: Standard, title: str) -> bytes:
+    """From outside and from the midline: the regions, and the subject's folds beside fsaverage's."""
+    colours = np.full((max(result.regions) + 1, 3), 0.8)
+    for key, (_, rgba) in result.regions.items():
+        colours[key] = rgba[:3] if key else 0.8
+    target, grid = atlas(result.side).target, icosphere(LEVEL)
+    folds = Scene(grid, cmap="RdBu_r", limits=(-2.5, 2.5), label="sulcal depth (s.d.)")
+    own, theirs = cortex_relief(result.mapping, grid.vertices, target.cortex).depth[:, 0], target.depth[:, 0]
+    scenes = [
+        Scene(result.mapping.mesh, colours[result.labels], title=title + ": DOUBTFUL" * bool(result.doubts)),
+        folds.but(values=np.where(target.cortex > 0.5, own, np.nan), title="its folds on the standard sphere"),
+        folds.but(
+            values=np.where(target.cortex > 0.5, theirs, np.nan), title=f"fsaverage: r = {result.correlation:.2f}"
+        ),
+    ]
+    inner = "right" if result.side == "left" else "left"
+    views = [scene.but(view=result.side) for scene in scenes] + [scene.but(view=inner, title="") for scene in scenes]
+    return png_bytes(panels(views, 3, 3.2))
+
+
+def _quality(result: Standard, job: Job) -> bytes:
+    cortex, areas = result.labels > 0, result.mapping.mesh.vertex_areas
+    own, seen = areas[cortex], result.mapping.sphere.vertex_areas[cortex]
+    growth = np.log2(seen / seen.sum() + 1e-300) - np.log2(own / own.sum() + 1e-300)
+    figures = {
+        "depth_correlation": result.correlation,
+        "area_error": np.average(np.abs(growth), weights=own),
+        "angle_error": result.mapping.distortion.angle_error,
+        "wall_share": 1 - own.sum() / areas.sum(),
+    }
+    quality = {name: round(float(value), 4) for name, value in figures.items()}
+    return json.dumps({**quality, "doubts": result.doubts, "stamp": job.stamp}, indent=1).encode()
+
+
+def files_of(job: Job) -> dict[str, bytes]:
+    """The contents of a hemisphere's files, by their names after "lh." or "rh."."""
+    side = job.source.side
+    structure, read = f"Cortex{side.title()}", read_mesh(job.source.path)
+    mesh = Mesh(read.vertices, read.faces, {**read.metadata, "structure": structure})
+    maps = {name: _own_map(name, path, mesh) for name, path in job.maps.items()}
+    result = standardised(hemisphere(mesh, side), atlas(side))
+
+    overlays = {_ANNOTATION: _annotation(result), _LABELS: Overlay(result.labels, ("aparc",), result.regions)}
+    for name, overlay in maps.items():
+        overlays[f"{name}.{job.space}.{_ending(overlay)}"] = _moved(overlay, partial(result.to_space, space=job.space))
+    for name, path in job.atlases.items():
+        overlay = read_overlay(path)
+        overlays[f"{name}.native.{_ending(overlay)}"] = _moved(overlay, result.from_space)
+    with tempfile.TemporaryDirectory() as scratch:
+        for name in _SPHERES:
+            write_sphere(Path(scratch, name), result.mapping.mesh, result.sphere)
+        for name, overlay in overlays.items():
+            write_vertex_data(Path(scratch, name), replace(overlay, structure=structure))
+        files = {name: Path(scratch, name).read_bytes() for name in (*_SPHERES, *overlays)}
+
+    means = {name: overlay.values for name, overlay in maps.items() if _ending(overlay) == "shape.gii"}
+    return files | {
+        TABLE: result.table(means).to_csv(index=False, float_format="%.6g", lineterminator="\n").encode(),
+        PICTURE: _picture(result, str(job.source)),
+        QUALITY: _quality(result, job),
+    }

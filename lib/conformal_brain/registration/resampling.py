@@ -1,0 +1,75 @@
+"""Carrying values and labels between two meshes that lie on one sphere."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import sparse
+from scipy.spatial import cKDTree
+
+from .._base import Array, per_row
+from ..mesh.core import Mesh
+from ..sphere.locate import SphereLocator
+
+_TOUCH = 1e-6
+"""A smaller barycentric weight is rounding: the point lies on the opposite edge."""
+
+
+def interpolation(sphere: Mesh, directions: Array) -> sparse.csr_array:
+    """The (k, n) matrix that interpolates linearly from the vertices of a mesh of the unit sphere."""
+    matrix = SphereLocator(sphere, sphere.vertices)(directions).matrix()
+    matrix.data[matrix.data < _TOUCH] = 0
+    matrix.eliminate_zeros()
+    return matrix
+
+
+def transfer(source: Mesh, target: Mesh, areas: Array) -> sparse.csr_array:
+    """(k, n) how much each source vertex counts at each target vertex. The rows are not scaled to sum to 1.
+
+    Where the source is the finer mesh, interpolation would skip most of its vertices. There each of them shares out its
+    area, from `areas`, among the corners of the target's face that it lies in. Elsewhere the target interpolates.
+    """
+    gathered = interpolation(source, target.vertices)
+    shared = sparse.csr_array(interpolation(target, source.vertices).T @ sparse.diags_array(areas))
+    shared.eliminate_zeros()
+    skips = ((shared > 0).sum(1) > (shared.multiply(gathered) > 0).sum(1)).astype(float)
+    return sparse.csr_array(sparse.diags_array(skips) @ shared + sparse.diags_array(1 - skips) @ gathered)
+
+
+def within(weights: sparse.csr_array, source: Array, target: Array, giving: Array, taking: Array) -> sparse.csr_array:
+    """The weights between the vertices of two masks alone. One that is left with no giver gets the nearest.
+
+    `source` and `target` are the vertices' places on the sphere.
+    """
+    kept = sparse.diags_array(taking.astype(float)) @ weights @ sparse.diags_array(giving.astype(float))
+    alone, givers = np.flatnonzero(taking & (kept.sum(1) == 0)), np.flatnonzero(giving)
+    if len(alone) and len(givers):
+        nearest = givers[cKDTree(source[givers]).query(target[alone])[1]]
+        kept = kept + sparse.csr_array((np.ones(len(alone)), (alone, nearest)), shape=kept.shape)
+    return sparse.csr_array(kept)
+
+
+def _vote(weights: sparse.csr_array, labels: Array) -> Array:
+    keys, index = np.unique(labels, return_inverse=True)
+    ballots = sparse.csr_array((np.ones(len(labels)), index, np.arange(len(labels) + 1)))
+    votes = sparse.coo_array(weights @ ballots)
+    order = np.lexsort((-votes.data, votes.row))
+    rows, first = np.unique(votes.row[order], return_index=True)
+    winners = np.zeros(weights.shape[0], labels.dtype)
+    winners[rows] = keys[votes.col[order[first]]]
+    return winners
+
+
+def carried(weights: sparse.csr_array, values: Array) -> Array:
+    """The weighted mean of floats (n, ...), or the label with the most weight. A row without weights gets NaN, or 0.
+
+    Values that are not finite are missing. They count for nothing, and a mean is missing if most of its weight is.
+    """
+    table = values.reshape(len(values), -1)
+    if values.dtype.kind in "biu":
+        result = np.column_stack([_vote(weights, column) for column in table.T])
+    else:
+        known = np.isfinite(table)
+        total, weight = weights @ np.where(known, table, 0), weights @ known.astype(float)
+        enough = 2 * weight > per_row(weights.sum(1), weight)
+        result = np.divide(total, weight, out=np.full(total.shape, np.nan, total.dtype), where=enough)
+    return result.reshape(-1, *values.shape[1:])

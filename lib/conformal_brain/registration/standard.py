@@ -1,0 +1,202 @@
+"""A hemisphere in standard space: its named regions, and the way to and from the meshes that groups share."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import sparse
+
+from .._base import Array, Callback
+from ..errors import ConformalBrainError, require_choice
+from ..mesh.core import Mesh, vertex_values
+from ..sphere.mapping import SphericalMap
+from ..sulci.hemisphere import Hemisphere
+from .resampling import carried, interpolation, transfer, within
+from .standard_fit import Target, fit_standard
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+SPACES = {"fsaverage5": 10_242, "fsaverage6": 40_962, "fsaverage": 163_842, "fsaverage7": 163_842, "fs_LR_32k": 32_492}
+"""The vertices of each standard mesh. fsaverage7 is another name of fsaverage."""
+LEAST_CORRELATION = 0.75
+"""Of sulcal depth with fsaverage's. Sound hemispheres reach 0.85 or more."""
+MOST_WALL = 0.25
+"""The medial wall's share of the surface. It is under a fifth unless something that is not cortex hangs on."""
+
+
+@dataclass(frozen=True, eq=False)
+class Atlas:
+    """One side of standard space."""
+
+    target: Target
+    labels: Array
+    """The regions on fsaverage5."""
+    regions: Mapping[int, tuple[str, tuple[float, float, float, float]]]
+    grid: Callable[[str], tuple[Mesh, Array]]
+    """Gives a space's mesh on the unit sphere, and which of its vertices are cortex."""
+
+
+def _numbers(values: ArrayLike) -> Array:
+    array = np.asarray(values)
+    if array.dtype.kind not in "biuf" or not array.ndim or not array.size:
+        raise ConformalBrainError("Give an array of numbers with a row for each vertex; of an Overlay, its `values`.")
+    return array
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Standard:
+    """A hemisphere on fsaverage's sphere. Get one from `cb.to_standard`."""
+
+    mapping: SphericalMap
+    side: str
+    labels: Array
+    """(n,) Desikan-Killiany regions by FreeSurfer's ids: 1001-1035 left, 2001-2035 right, 0 for the medial wall."""
+    correlation: float
+    """Of the cortex's sulcal depth with fsaverage's."""
+    doubts: tuple[str, ...]
+    """Reasons to look at the result before using it."""
+    _atlas: Atlas
+    _weights: dict[tuple[str, bool, bool], sparse.csr_array] = field(default_factory=dict)
+
+    def __repr__(self) -> str:
+        flag = "; doubtful" if self.doubts else ""
+        return f"Standard({self.side}, {len(self.labels):,} vertices; depth correlation {self.correlation:.2f}{flag})"
+
+    @property
+    def sphere(self) -> Array:
+        """(n, 3) each vertex as a unit vector on fsaverage's sphere, like FreeSurfer's sphere.reg."""
+        return self.mapping.points
+
+    @property
+    def converged(self) -> bool:
+        return self.mapping.converged
+
+    @property
+    def regions(self) -> dict[int, tuple[str, tuple[float, float, float, float]]]:
+        """Each label's name and RGBA colour, as `cb.io.Overlay` takes them."""
+        return dict(self._atlas.regions)
+
+    def table(self, maps: Mapping[str, ArrayLike] | None = None) -> pd.DataFrame:
+        """Each region's area, and the mean of any maps in it.
+
+        Parameters
+        ----------
+        maps
+            (n,) values by name, such as {"thickness": values}. NaN is left out.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each of the 34 regions: `label`, `region`, `area_mm2`, and each map's mean, weighted by area.
+            The mean of a region without any value is NaN.
+        """
+        import pandas as pd
+
+        mesh, keys = self.mapping.mesh, [key for key in self.regions if key]
+
+        def totals(weights: Array) -> Array:
+            return np.bincount(self.labels, weights * mesh.vertex_areas, max(keys) + 1)[keys]
+
+        names = [self.regions[key][0] for key in keys]
+        columns = {"label": keys, "region": names, "area_mm2": totals(np.ones(len(self.labels)))}
+        for name, given in (maps or {}).items():
+            values = vertex_values(mesh, _numbers(given), name)
+            if values.ndim != 1 or name in columns:
+                raise ConformalBrainError(f"{name!r} must be one map, (n,), and not be named as another column is.")
+            known = np.isfinite(values)
+            total, area = totals(np.where(known, values, 0)), totals(known)
+            columns[name] = np.divide(total, area, out=np.full(len(keys), np.nan), where=area > 0)
+        return pd.DataFrame(columns)
+
+    def _transfer(self, space: str, outwards: bool, mask_wall: bool) -> sparse.csr_array:
+        key = space, outwards, mask_wall
+        if key not in self._weights:
+            (grid, theirs), own = self._atlas.grid(space), self.mapping.sphere
+            areas = self.mapping.mesh.vertex_areas if outwards else grid.vertex_areas
+            source, target = (own, grid) if outwards else (grid, own)
+            weights = transfer(source, target, areas)
+            if mask_wall:  # fs_LR draws its wall a little differently
+                mine = carried(interpolation(grid, self.sphere), theirs) if space == "fs_LR_32k" else self.labels > 0
+                masks = (mine, theirs) if outwards else (theirs, mine)
+                weights = within(weights, source.vertices, target.vertices, *masks)
+            self._weights[key] = weights
+        return self._weights[key]
+
+    def to_space(self, values: ArrayLike, space: str = "fsaverage", *, mask_wall: bool = True) -> Array:
+        """Carry the subject's values or labels to a standard mesh.
+
+        Parameters
+        ----------
+        values
+            (n,) or (n, k). Floats are interpolated, or averaged by area where the standard mesh is the coarser.
+            Integers are labels, of which the one with the most weight wins. NaN is missing: it enters no mean, and the
+            result is NaN where most of the weight is missing.
+        space
+            "fsaverage5", "fsaverage6", "fsaverage" (or "fsaverage7"), or "fs_LR_32k".
+        mask_wall
+            The medial wall gives nothing to the cortex, and gets NaN, or the label 0. False treats it as cortex.
+
+        Returns
+        -------
+        Array
+            A row for each vertex of `cb.datasets.standard_sphere(space)`.
+        """
+        require_choice("space", space, SPACES)
+        array = vertex_values(self.mapping.mesh, _numbers(values))
+        return carried(self._transfer(space, True, mask_wall), array)
+
+    def from_space(self, values: ArrayLike, *, mask_wall: bool = True) -> Array:
+        """Carry values or labels of a standard mesh, such as an atlas, to the subject.
+
+        Parameters
+        ----------
+        values
+            A row for each vertex of one of the spaces of `to_space`, on this side. Their number tells the space.
+        mask_wall
+            As in `to_space`, whose rules hold here too.
+
+        Returns
+        -------
+        Array
+            A row for each of the subject's vertices.
+        """
+        array = _numbers(values)
+        return carried(self._transfer(space_of(len(array)), False, mask_wall), array)
+
+
+def space_of(count: int) -> str:
+    """The standard mesh with so many vertices."""
+    for space, vertices in SPACES.items():
+        if vertices == count:
+            return space
+    sizes = ", ".join(f"{vertices:,} ({space})" for space, vertices in SPACES.items() if space != "fsaverage7")
+    raise ConformalBrainError(
+        f"There are {count:,} values, but a standard mesh has {sizes}. Give one hemisphere, with its medial wall."
+    )
+
+
+def _doubts(subject: Hemisphere, labels: Array, correlation: float, converged: bool) -> tuple[str, ...]:
+    wall = subject.mesh.vertex_areas[labels == 0].sum() / subject.mesh.area
+    reasons = {
+        subject.doubt: subject.trust < 0.5,
+        f"Its folds agree poorly with fsaverage's (correlation {correlation:.2f}).": correlation < LEAST_CORRELATION,
+        f"{wall:.0%} of the surface went to the medial wall. Remove what is not cortex.": wall > MOST_WALL,
+        "The fit did not converge.": not converged,
+    }
+    return tuple(reason for reason, holds in reasons.items() if holds)
+
+
+def standardised(subject: Hemisphere, atlas: Atlas, callback: Callback = None) -> Standard:
+    """See `cb.to_standard`."""
+    conformal = subject.mapping
+    fit = fit_standard(conformal, subject.to_template, atlas.target, callback)
+    converged = conformal.converged and fit.converged
+    mapping = replace(conformal, points=fit.points, mended=conformal.mended + fit.mended, converged=converged)
+    labels = carried(interpolation(atlas.grid("fsaverage5")[0], fit.points), atlas.labels) * subject.mesh.topology.used
+    doubts = _doubts(subject, labels, fit.correlation, converged)
+    return Standard(mapping, subject.side, labels, fit.correlation, doubts, atlas)

@@ -1,0 +1,105 @@
+"""Fitting a hemisphere to fsaverage's sphere by the folds of its cortex.
+
+The conformal map gives the frontal lobe little room, so an even grid on it sees that lobe badly. Here the grid is even
+on fsaverage's sphere, and is pulled back to the conformal sphere, where its angles are still those of the cortex.
+Of the medial wall only those angles count, which hold the cortex together: its folds, place and area do not.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._base import Array, Callback
+from ..mesh.curvatures import integrated_mean_curvature
+from ..mesh.operators import halfedge_weights, spring_matrix
+from ..mesh.remesh import icosphere
+from ..sphere import warp
+from ..sphere.locate import SphereLocator
+from ..sphere.mapping import SphericalMap
+from ..sphere.unfold import unfolded
+from ..sphere.warp import Warp, icosphere_locator
+from ..sulci.relief import Relief, relief_on_grid
+
+CORTEX_AREA = 85_000.0
+"""Lengths are mm on a hemisphere whose cortex, without the medial wall, is scaled to so many mm²."""
+BANDS = ((6.0, 2.5), (2.0, 2.0))
+"""The sizes in mm between which each channel of depth keeps the folds: whole sulci, and their fundi."""
+POSITION_BLUR = 4.0
+"""In mm: enough to smooth a bank, and little enough to tell it from the next."""
+WALL_WEIGHT = 1e-3
+"""What the medial wall counts in the equations for depth. With 0 they would have no solution there."""
+EVENNESS = 2.0
+"""The price of a change of area, against that of a change of angles."""
+BAND_WEIGHTS, POSITION_WEIGHT, STRAIN_WEIGHT = (1.0, 0.3), 30.0, 0.4
+"""Of the energy's terms. Position, which varies slowly, keeps each fold from locking onto its neighbour."""
+_STEPS, _TOLERANCE = 400, 4e-3
+
+
+@dataclass(frozen=True, eq=False)
+class Target:
+    """What the fit knows of fsaverage, at the nodes of a warp's icosphere. It holds no regions."""
+
+    depth: Array
+    position: Array
+    cortex: Array
+    """(k,) 1 on the cortex and for one edge beyond it, about 3 mm; 0 on the rest of the medial wall."""
+    bridge: Warp
+    """From the conformal sphere of the template that names the sulci, to fsaverage's sphere."""
+
+
+@dataclass(frozen=True, eq=False)
+class StandardFit:
+    points: Array
+    """(n, 3) each vertex on fsaverage's sphere, without folds."""
+    mended: int
+    converged: bool
+    correlation: float
+    """Of the depth of whole sulci with fsaverage's, over the cortex."""
+
+
+def cortex_relief(mapping: SphericalMap, grid: Array, cortex: Array) -> Relief:
+    """The relief of the cortex alone, on a warp's icosphere whose nodes lie at `grid` on the conformal sphere."""
+    mesh, used, sphere = mapping.mesh, mapping.mesh.topology.used, icosphere(warp.LEVEL)
+    spread, areas = SphereLocator(sphere, grid)(mapping.points[used]).matrix().T, mesh.vertex_areas[used]
+    masses = spread @ areas
+    scale = (cortex + WALL_WEIGHT) * CORTEX_AREA / (cortex @ masses)
+    moments = scale[:, None] * (spread @ (areas[:, None] * (mesh.vertices[used] - mesh.centroid)))
+    bend = cortex * (spread @ integrated_mean_curvature(mesh)[used])
+    springs = halfedge_weights(grid, sphere.faces) * (cortex[sphere.faces].mean(1, keepdims=True) + WALL_WEIGHT)
+    stiffness = spring_matrix(sphere.topology.edges, np.bincount(sphere.topology.edge_of, springs.ravel()), len(grid))
+    return relief_on_grid(stiffness, scale * masses + 1e-6, bend, moments, BANDS, POSITION_BLUR)
+
+
+def _placed(own: Array, seen: Array, weights: Array) -> Array:
+    """Positions after the quadratic map of space that brings them nearest to those seen: heads differ in shape."""
+    terms, root = np.c_[np.ones(len(own)), own, own**2, own * np.roll(own, 1, axis=1)], np.sqrt(weights)[:, None]
+    return terms @ np.linalg.lstsq(terms * root, seen * root)[0]
+
+
+def _refined(own: Relief, grid: Array, target: Target, callback: Callback) -> Warp:
+    """Move the nodes, which start on the icosphere. A face is at rest with the angles and the area of its cortex."""
+    sphere, weights = icosphere(warp.LEVEL), own.share * target.cortex
+    density = own.share / sphere.vertex_areas * (target.cortex @ sphere.vertex_areas)
+    rest = sphere.face_areas * (density + 1 - target.cortex)[sphere.faces].mean(1)  # the wall keeps fsaverage's room
+    stiffness = (rest + sphere.face_areas) / (rest + sphere.face_areas).sum()
+    scales = np.sqrt(np.r_[BAND_WEIGHTS, [POSITION_WEIGHT] * 3])
+    mine = np.c_[own.depth, _placed(own.position, target.position, weights)]
+    terms = [
+        warp.strain(0.0, STRAIN_WEIGHT * stiffness, EVENNESS, grid, rest),
+        warp.likeness(mine * scales, np.c_[target.depth, target.position] * scales, weights, warp.LEVEL),
+    ]
+    return warp.optimise(Warp(sphere.vertices), terms, _STEPS, _TOLERANCE, callback)
+
+
+def fit_standard(mapping: SphericalMap, to_template: Warp, target: Target, callback: Callback = None) -> StandardFit:
+    """Refine the alignment of a conformal map to the naming template into one to fsaverage."""
+    grid = Warp.of(lambda nodes: to_template.backwards(target.bridge.backwards(nodes)))
+    own = cortex_relief(mapping, grid.nodes, target.cortex)
+    found = _refined(own, grid.nodes, target, callback)
+    points, mended = unfolded(mapping.mesh, found(grid.backwards(mapping.points)))
+    seen = icosphere_locator()(found.nodes).sample(target.depth[:, 0])
+    covariance = np.cov(own.depth[:, 0], seen, aweights=own.share * target.cortex)
+    correlation = covariance[0, 1] / np.sqrt(covariance[0, 0] * covariance[1, 1] + 1e-300)
+    return StandardFit(points, mended, found.converged, float(correlation))
