@@ -1,6 +1,7 @@
 """Time every stage at three sizes, and write the table and the plot of docs/performance.md.
 
 Each measurement runs in a process of its own. The docs are rewritten only by a run of all stages at the default sizes.
+That ends with the area flow, standard space and CAT on one whole hemisphere; --standard runs and rewrites this alone.
 """
 
 import argparse
@@ -18,7 +19,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from stages import STAGES, cortex
+from stages import STAGES, WHOLE_HEMISPHERE, cortex
 
 import conformal_brain as cb
 from conformal_brain.io.files import write_bytes
@@ -27,6 +28,7 @@ from conformal_brain.workbook.report import png_bytes
 DOCS = Path(__file__).resolve().parents[1] / "docs"
 SIZES = [15_000, 150_000, 1_500_000]
 _LAPY_TURNS = 5
+_WARM_UP = 6000  # vertices of the mesh that loads the compiled code
 
 
 def _peak_megabytes() -> float:
@@ -38,15 +40,67 @@ def _peak_megabytes() -> float:
 
 def measure(stage: str, small: Path, large: Path) -> dict[str, Any]:
     """The best of up to four runs, after one on a small mesh that loads the compiled code."""
-    prepare = STAGES[stage][0]
-    if "published" not in stage:
+    prepare = WHOLE_HEMISPHERE.get(stage) or STAGES[stage][0]
+    if "published" not in stage and stage != "CAT":
         prepare(cb.Mesh(**np.load(small)))()
-    work, times = prepare(cb.Mesh(**np.load(large))), list[float]()
+    work, times, cpu_times = prepare(cb.Mesh(**np.load(large))), list[float](), list[float]()
     while len(times) < 4 and sum(times) < 75:
-        start = time.perf_counter()
+        start, cpu_start = time.perf_counter(), time.process_time()
         judge = work()
         times.append(time.perf_counter() - start)
-    return {"seconds": min(times), "megabytes": _peak_megabytes(), "accuracy": judge()}
+        cpu_times.append(time.process_time() - cpu_start)
+    return {"seconds": min(times), "cpu": min(cpu_times), "megabytes": _peak_megabytes(), "accuracy": judge()}
+
+
+def measure_apart(stage: str, small: Path, large: Path) -> dict[str, Any]:
+    command = [sys.executable, __file__, "--one", stage, str(small), str(large)]
+    result = json.loads(subprocess.check_output(command, text=True).splitlines()[-1])
+    print(stage, large.stem, result, file=sys.stderr, flush=True)
+    return result
+
+
+def saved(mesh: cb.Mesh, folder: str) -> Path:
+    path = Path(folder, f"{len(mesh.vertices)}.npz")
+    np.savez(path, vertices=mesh.vertices, faces=mesh.faces)
+    return path
+
+
+def whole_hemisphere() -> str:
+    """The area flow beside the conformal map, and standard space beside CAT."""
+    mesh = cb.datasets.s1()
+    with tempfile.TemporaryDirectory() as folder:
+        meshes = saved(cortex(_WARM_UP), folder), saved(mesh, folder)
+        runs = {stage: measure_apart(stage, *meshes) for stage in WHOLE_HEMISPHERE}
+
+    def ratio(slow: str, fast: str) -> str:
+        wall, cpu = (runs[slow][key] / runs[fast][key] for key in ("seconds", "cpu"))
+        return f"{wall:.1f} times as long by the clock, and {cpu:.1f} times in CPU time"
+
+    rows = [
+        f"| {stage} | {run['seconds']:.3g} s | {run['cpu']:.3g} s | {run['megabytes']:,.0f} MB | {run['accuracy']} |"
+        for stage, run in runs.items()
+    ]
+    return "\n".join(
+        [
+            f"{_machine()} S1's left white surface has {len(mesh.vertices):,} vertices.\n",
+            "| stage | clock | CPU | peak memory | result |\n|---|---|---|---|---|",
+            *rows,
+            f"\nAgainst `cb.to_standard`, CAT takes {ratio('CAT', 'standard space')}.",
+            f"Against the conformal map, the area flow takes {ratio('area flow', 'conformal map')}.",
+        ]
+    )
+
+
+def _machine() -> str:
+    hardware = f"{os.cpu_count()} cores ({platform.machine()}, {platform.system()})"
+    threads = f" and `OMP_NUM_THREADS={os.environ['OMP_NUM_THREADS']}`" if "OMP_NUM_THREADS" in os.environ else ""
+    return f"Measured on {hardware} with Python {platform.python_version()}{threads}."
+
+
+def _rewrite(part: str, measured: str) -> None:
+    before, mark, rest = (DOCS / "performance.md").read_text("utf-8").partition(f"<!-- {part} -->")
+    text = f"{before}{mark}\n{measured}\n<!-- end -->{rest.partition('<!-- end -->')[2]}"
+    write_bytes(DOCS / "performance.md", text.encode())
 
 
 def head_to_head() -> str:
@@ -101,36 +155,37 @@ def publish(results: dict[str, dict[int, dict[str, Any]]], table: str) -> None:
         ax.set(xlabel="vertices", ylabel=label)
     figure.legend(loc="outside right center", frameon=False, fontsize=9)
     write_bytes(DOCS / "scaling.png", png_bytes(figure))
-    hardware = f"{os.cpu_count()} cores ({platform.machine()}, {platform.system()})"
-    measured = f"Measured on {hardware} with Python {platform.python_version()}.\n\n{table}\n\n{head_to_head()}"
-    before, _, rest = (DOCS / "performance.md").read_text("utf-8").partition("<!-- measured -->")
-    text = f"{before}<!-- measured -->\n{measured}\n<!-- end -->{rest.partition('<!-- end -->')[2]}"
-    write_bytes(DOCS / "performance.md", text.encode())
+    _rewrite("measured", f"{_machine()}\n\n{table}\n\n{head_to_head()}")
+
+
+def scaling(stages: list[str], sizes: list[int]) -> dict[str, dict[int, dict[str, Any]]]:
+    with tempfile.TemporaryDirectory() as folder:
+        meshes = {size: saved(cortex(size), folder) for size in (_WARM_UP, *sizes)}
+        return {
+            stage: {n: measure_apart(stage, meshes[_WARM_UP], meshes[n]) for n in sizes if n <= STAGES[stage][1]}
+            for stage in stages
+        }
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--sizes", type=int, nargs="+", default=SIZES)
     parser.add_argument("--stages", nargs="+", default=list(STAGES), choices=STAGES, metavar="STAGE")
-    parser.add_argument("--one", nargs=2, type=Path, help=argparse.SUPPRESS)
+    parser.add_argument("--standard", action="store_true", help="only the area flow, standard space and CAT")
+    parser.add_argument("--one", nargs=3, help=argparse.SUPPRESS)
     arguments = parser.parse_args()
     if arguments.one:
-        print(json.dumps(measure(arguments.stages[0], *arguments.one)))
+        stage, small, large = arguments.one
+        print(json.dumps(measure(stage, Path(small), Path(large))))
         return
-    results: dict[str, dict[int, dict[str, Any]]] = {stage: {} for stage in arguments.stages}
-    with tempfile.TemporaryDirectory() as folder:
-        for size in (6000, *arguments.sizes):
-            mesh = cortex(size)
-            np.savez(f"{folder}/{size}.npz", vertices=mesh.vertices, faces=mesh.faces)
-        for stage, row in results.items():
-            for size in (size for size in arguments.sizes if size <= STAGES[stage][1]):
-                meshes = f"{folder}/6000.npz", f"{folder}/{size}.npz"
-                command = [sys.executable, __file__, "--stages", stage, "--one", *meshes]
-                row[size] = json.loads(subprocess.check_output(command, text=True).splitlines()[-1])
-                print(stage, size, row[size], file=sys.stderr, flush=True)
-    print(table := report(results, arguments.sizes))
-    if arguments.sizes == SIZES and arguments.stages == list(STAGES):
+    if not arguments.standard:
+        results = scaling(arguments.stages, arguments.sizes)
+        print(table := report(results, arguments.sizes))
+        if arguments.sizes != SIZES or arguments.stages != list(STAGES):
+            return
         publish(results, table)
+    print(text := whole_hemisphere())
+    _rewrite("standard", text)
 
 
 if __name__ == "__main__":

@@ -7,6 +7,7 @@ import cvxopt
 import numpy as np
 from cvxopt import cholmod
 from scipy import sparse
+from scipy.spatial import cKDTree
 
 import conformal_brain as cb
 from conformal_brain._base import Array
@@ -17,6 +18,7 @@ from conformal_brain.volume.surface import voxelise
 
 Work = Callable[[], Callable[[], str]]
 """Does the timed work, and returns a function that measures the result afterwards."""
+_POSTCENTRAL, _PRECENTRAL = 1022, 1024  # FreeSurfer's ids, on the left
 
 
 def cortex(vertices: int) -> Mesh:
@@ -140,6 +142,41 @@ def registration(mesh: Mesh) -> Work:
     )
 
 
+def area_flow(mesh: Mesh) -> Work:
+    mapping = cb.spherical_map(mesh)
+    return _timed(lambda: cb.area_flow(mapping), lambda even: f"{_quality(mesh, even.points)}, {_settled(even)}")
+
+
+def _standard_quality(mesh: Mesh, points: Array) -> str:
+    """Also the mean distance from S1's drawn central sulcus to the atlas's border of the pre- and postcentral gyri."""
+    points = points / np.linalg.norm(points, axis=1, keepdims=True)
+    nearest = cKDTree(cb.datasets.standard_sphere().vertices).query(points)[1]
+    edges = mesh.topology.edges
+    ends = np.sort(cb.datasets.standard_labels()[nearest][edges], axis=1)
+    border = mesh.vertices[edges[(ends == (_POSTCENTRAL, _PRECENTRAL)).all(1)]].mean(1)
+    gaps = cKDTree(border).query(cb.datasets.s1_sulci()["central"].points)[0]
+    return f"{_quality(mesh, points)}; central sulcus {gaps.mean():.1f} mm from its border"
+
+
+def standard(mesh: Mesh) -> Work:
+    return _timed(lambda: cb.to_standard(_fresh(mesh)).sphere, lambda points: _standard_quality(mesh, points))
+
+
+def cat(mesh: Mesh) -> Work:
+    """CAT's defaults, with the template that we use, fsaverage5, and its medial wall masked."""
+    import cat_surf
+
+    own, white, sphere = (
+        (np.array(m.vertices), m.faces.astype(np.int32))
+        for m in (mesh, cb.datasets.fsaverage("white"), cb.datasets.fsaverage("sphere"))
+    )
+    mask = (cb.datasets.standard_labels("fsaverage5") > 0).astype(float)
+    return _timed(
+        lambda: cat_surf.spherical_demon(own, cat_surf.surf_to_sphere(*own), white, sphere, cortex_mask=mask)[0],
+        lambda points: _standard_quality(mesh, points),
+    )
+
+
 def published_landmarks(mesh: Mesh) -> Work:
     mapping = cb.spherical_map(mesh)
     points = np.vstack(list(cb.registration.on_sphere(mapping, cb.datasets.s1_sulci()).values()))
@@ -198,4 +235,10 @@ STAGES: dict[str, tuple[Callable[[Mesh], Work], float]] = {  # and the most vert
     "surface extraction": (extraction, np.inf),
     "extraction of a ball": (ball_extraction, np.inf),
     "drawing": (drawing, np.inf),
+}
+WHOLE_HEMISPHERE: dict[str, Callable[[Mesh], Work]] = {  # run on S1 as it is
+    "conformal map": STAGES["spherical map"][0],
+    "area flow": area_flow,
+    "standard space": standard,
+    "CAT": cat,
 }

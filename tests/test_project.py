@@ -91,7 +91,7 @@ def test_each_make_target_installs_only_its_own_tools():
 
     assert added_by("reports") == added_by("quick") == set()
     assert added_by("lab") == {"polyscope"} and added_by("lint") == {"mypy", "ruff"}
-    assert added_by("benchmark") == {"lapy", "cholespy"}
+    assert added_by("benchmark") == {"lapy", "cholespy", "cat-surf"}
     assert {"pytest", "vtk", "dask", "polyscope"} <= added_by("test")
     assert added_by("install") == added_by("test") | added_by("lint") and "cholespy" not in added_by("install")
 

@@ -1,3 +1,4 @@
+import json
 import shutil
 
 import nibabel as nib
@@ -89,6 +90,32 @@ def test_a_second_run_does_only_what_is_missing_or_changed(study, tmp_path, monk
     (tmp_path / "out/sound/rh.aparc.annot").write_text("edited")
     assert again() == set() and "has changed since we wrote it" in capsys.readouterr().err
     assert (tmp_path / "out/sound/rh.aparc.annot").read_text() == "edited"
+
+
+def test_a_surface_behind_a_link_is_done_again_when_it_changes(study, tmp_path, monkeypatch):
+    """FreeSurfer's lh.pial is a link to lh.pial.T1."""
+    touch(tmp_path, "in/surf/rh.pial.T1")
+    (tmp_path / "in/surf/rh.pial").symlink_to("rh.pial.T1")
+    sound, asked = {name: (study[0] / f"out/sound/rh.{name}").read_bytes() for name in command.ALWAYS}, []
+
+    def copy_sound(job):
+        asked.append(job.stamp)
+        quality = json.loads(sound["quality.json"]) | {"stamp": job.stamp}
+        return sound | {"quality.json": json.dumps(quality).encode()}
+
+    monkeypatch.setattr(command, "files_of", copy_sound)
+    for content, runs in (("first", 1), ("first", 1), ("edited", 2)):
+        (tmp_path / "in/surf/rh.pial.T1").write_text(content)
+        assert run(tmp_path / "in", tmp_path / "out", "--surface", "pial", "--jobs", 1) == 0
+        assert len(asked) == runs
+
+
+def test_the_record_of_a_later_release_is_refused(study, tmp_path, monkeypatch, capsys):
+    shutil.copytree(study[0] / "out", tmp_path / "out")
+    assert json.loads((tmp_path / "out/sound/rh.quality.json").read_bytes())["version"] == 1
+    monkeypatch.setattr(command, "QUALITY_VERSION", 0)
+    assert run(study[0] / "in", tmp_path / "out", *study[1], "--jobs", 1) == 1
+    assert "written by a later release" in capsys.readouterr().err
 
 
 @pytest.mark.slow

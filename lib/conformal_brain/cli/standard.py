@@ -16,14 +16,14 @@ from .._ownership import Outputs
 from .._parallel import run_all
 from .._records import sha256
 from ..datasets.standard import standard_sphere
-from ..errors import ConformalBrainError
+from ..errors import ConformalBrainError, FileFormatError
 from ..io.derivatives import Source, find_hemispheres
 from ..io.meshes import write_sphere
 from ..io.vertex_data import read_overlay
 from ..mesh.core import side_of_structure
 from ..registration.standard import space_of
 from .outputs import command_outputs, progress
-from .standard_files import ALWAYS, PICTURE, QUALITY, TABLE, Job, files_of, short_name
+from .standard_files import ALWAYS, PICTURE, QUALITY, QUALITY_VERSION, TABLE, Job, files_of, short_name
 
 _FIGURES = ["depth_correlation", "area_error", "angle_error", "wall_share"]
 
@@ -57,8 +57,9 @@ def _atlases(names: list[str], sides: set[str]) -> dict[str, dict[str, Path]]:
 def _job(a: Namespace, source: Source, atlases: dict[str, Path], alone: bool) -> Job:
     given = [(name, Path(name).expanduser().absolute()) for name in a.carry]
     maps = _by_name(path if alone and path.is_file() else source.beside(name) for name, path in given)
-    digests = [{name: sha256(path) for name, path in files.items()} for files in (maps, atlases)]
-    stamp = json.dumps([__version__, sha256(source.path), digests, a.to if maps else ""], sort_keys=True)
+    # FreeSurfer's lh.pial and all of a DataLad dataset are links, and a link itself has no hash
+    digests = [{name: sha256(path.resolve()) for name, path in files.items()} for files in (maps, atlases)]
+    stamp = json.dumps([__version__, sha256(source.path.resolve()), digests, a.to if maps else ""], sort_keys=True)
     return Job(source, maps, atlases, a.to, hashlib.sha256(stamp.encode()).hexdigest())
 
 
@@ -73,7 +74,10 @@ class _Folder:
         return self._start.with_name(f"{self._start.name}.{name}")
 
     def quality(self) -> dict[str, Any]:
-        return dict(json.loads(self.file(QUALITY).read_bytes()))
+        quality = dict(json.loads(self.file(QUALITY).read_bytes()))
+        if quality.get("version", QUALITY_VERSION) > QUALITY_VERSION:
+            raise FileFormatError(f"{self.file(QUALITY)} was written by a later release. Upgrade conformal-brain.")
+        return quality
 
     def holds(self, job: Job) -> bool:
         """Whether an earlier run did this very job, and all that it wrote is still as it was."""

@@ -26,6 +26,7 @@ from ..viz.figures import panels, png_bytes
 from ..viz.scene import Scene
 
 QUALITY, TABLE, PICTURE = "quality.json", "regions.csv", "png"
+QUALITY_VERSION = 1
 _SPHERES = ("sphere.reg", "sphere.reg.surf.gii")
 _ANNOTATION, _LABELS = "aparc.annot", "aparc.label.gii"
 ALWAYS = (*_SPHERES, _ANNOTATION, _LABELS, TABLE, PICTURE, QUALITY)
@@ -112,7 +113,7 @@ def _quality(result: Standard, job: Job) -> bytes:
         "wall_share": 1 - own.sum() / areas.sum(),
     }
     quality = {name: round(float(value), 4) for name, value in figures.items()}
-    return json.dumps({**quality, "doubts": result.doubts, "stamp": job.stamp}, indent=1).encode()
+    return json.dumps({"version": QUALITY_VERSION, **quality, "doubts": result.doubts, "stamp": job.stamp}).encode()
 
 
 def files_of(job: Job) -> dict[str, bytes]:
