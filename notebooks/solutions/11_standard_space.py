@@ -13,7 +13,7 @@ def carry_known(W, values):
     return np.divide(total, weight, out=np.full(len(W), np.nan), where=weight > W.sum(1) / 2)
 
 
-# 3. They do not agree. The correlation only rises as the warp gets looser, so it cannot choose α. The folds rule out the
+# 3. They do not agree. The correlation only rises as the warp gets looser, so it cannot choose α. Folds rule out the
 # small values, and a very stiff warp hardly leaves its start. The distance from the library's sphere is least between.
 for alpha in (0.01, 1, 10, 1000):
     y = slide(S, alpha)[-1]
@@ -22,3 +22,5 @@ for alpha in (0.01, 1, 10, 1000):
         f"{cb.mesh.distortion(grid, y).folds} folds, {degrees(unit(riders.sample(y)), result.sphere):.1f}° away"
     )
 answer_3 = 10
+while cb.mesh.distortion(grid, slide(S, 0.8 * answer_3)[-1]).folds == 0:
+    answer_3 *= 0.8
