@@ -1,15 +1,19 @@
 import json
 import shutil
+from functools import partial
 
 import nibabel as nib
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import sparse
 
 import conformal_brain as cb
 from conformal_brain.cli import standard as command
 from conformal_brain.cli.main import main
+from conformal_brain.cli.standard_files import _moved
 from conformal_brain.io.derivatives import find_hemispheres
+from conformal_brain.registration.resampling import carried
 
 D = cb.datasets
 
@@ -148,6 +152,17 @@ def test_bids_derivatives_give_each_sessions_native_surfaces(tmp_path):
     assert find_hemispheres([tmp_path], "right", "white") == [second]
     with pytest.raises(cb.ConformalBrainError, match="would both be called sub-01 lh"):
         find_hemispheres([tmp_path, tmp_path / "sub-01"], None, "pial")
+    with pytest.raises(cb.ConformalBrainError, match="no midthickness surface. Give --surface white or pial"):
+        find_hemispheres([tmp_path], None, "midthickness")
+
+
+@pytest.mark.parametrize(
+    ("name", "expected"), [("Unknown", [0, 0, 0, 7]), ("Defined_Medial_Wall", [0, 0, 0, 7]), ("V1", [-1, -1, 0, 7])]
+)
+def test_the_wall_and_the_unlabelled_share_one_key_that_is_no_region(name, expected):
+    overlay = cb.io.Overlay(np.array([7, -1, 0, 7]), labels={0: (name, (1, 0, 0, 1)), 7: ("V2", (0, 0, 1, 1))})
+    first_is_wall = sparse.csr_array(np.diag([0.0, 1, 1, 1]))
+    assert _moved(overlay, partial(carried, first_is_wall)).values.tolist() == expected
 
 
 def test_an_atlas_that_cannot_fit_is_refused_before_any_work(study, tmp_path, capsys):

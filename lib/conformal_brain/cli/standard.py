@@ -101,7 +101,7 @@ def _run(a: Namespace, jobs: list[Job], folders: dict[Source, _Folder]) -> dict[
     waiting, failed = [job for job in jobs if not folders[job.source].holds(job)], {}
     for job in waiting:
         folders[job.source].require_free()
-    progress(f"mapping {len(waiting)} hemispheres; {len(jobs) - len(waiting)} were done before")
+    progress(f"hemispheres to map: {len(waiting)}; done before: {len(jobs) - len(waiting)}")
     with closing(run_all(files_of, [(job,) for job in waiting], a.jobs, a.scheduler)) as outcomes:
         for done, outcome in enumerate(outcomes, 1):
             source = waiting[outcome.index].source

@@ -31,6 +31,8 @@ _SPHERES = ("sphere.reg", "sphere.reg.surf.gii")
 _ANNOTATION, _LABELS = "aparc.annot", "aparc.label.gii"
 ALWAYS = (*_SPHERES, _ANNOTATION, _LABELS, TABLE, PICTURE, QUALITY)
 """The files that each hemisphere gets, after "lh." or "rh."."""
+_NO_REGION = re.compile(r"(?i)^0?$|\?\?\?|unknown|unlabel|none|background|wall")
+"""What atlases call a key 0 that is not a region."""
 
 
 @dataclass(frozen=True)
@@ -69,10 +71,22 @@ def _own_map(name: str, path: Path, mesh: Mesh) -> Overlay:
     return overlay
 
 
+def _moved_labels(overlay: Overlay, carry: Callable[[Array], Array]) -> Overlay:
+    """The wall and whatever has no label get one key, as Workbench wants. That is 0, unless 0 is a region."""
+    table = dict(overlay.labels or {})
+    nothing = 0 if _NO_REGION.search(table[0][0] if 0 in table else "") else NO_LABEL
+    if nothing == 0:
+        table.pop(NO_LABEL, None)
+    moved = carry(np.where(overlay.columns.T == NO_LABEL, nothing, overlay.columns.T) - nothing) + nothing
+    return replace(overlay, values=squeezed(moved), labels=table)
+
+
 def _moved(overlay: Overlay, carry: Callable[[Array], Array]) -> Overlay:
     """Whole numbers are never interpolated, even if their file calls them measurements."""
+    if overlay.is_labels:
+        return _moved_labels(overlay, carry)
     moved = carry(overlay.columns.T)
-    if not overlay.is_labels and is_whole(overlay.values):
+    if is_whole(overlay.values):
         votes = carry(np.where(np.isnan(overlay.columns.T), 0, overlay.columns.T).astype(int))
         moved = np.where(np.isnan(moved), np.nan, votes)
     return replace(overlay, values=squeezed(moved))

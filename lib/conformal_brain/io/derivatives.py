@@ -9,6 +9,7 @@ from .files import PathLike
 from .names import side_of
 from .subjects import find_surfaces, side_of_file
 
+_LAYERS = ("white", "pial", "midthickness")
 _BIDS_SUFFIXES = {"white": ("white", "smoothwm")}  # earlier releases of fMRIPrep call it smoothwm
 _RESAMPLED = re.compile(r"_den-|_space-(?!fsnative|T1w)")
 
@@ -76,6 +77,8 @@ def find_hemispheres(places: list[PathLike], side: str | None, surface: str) -> 
             sources.append(_of_file(place, side))
             continue
         found = _freesurfer(place.resolve(), surface) or _bids(place, surface)
+        if not found and (others := [kind for kind in _LAYERS if _freesurfer(place, kind) or _bids(place, kind)]):
+            raise FileFormatError(f"{place} holds no {surface} surface. Give --surface {' or '.join(others)}.")
         if not found:
             files, sides = find_surfaces(place, side or "both", surface)
             found = [_of_file(path, sides[name]) for name, path in files.items()]
