@@ -117,19 +117,22 @@ def test_two_basins_are_split_at_their_pass_and_anchored_far_apart():
 @pytest.mark.filterwarnings("ignore:Sulci not found")
 @pytest.mark.parametrize("side", ["left", "right"])
 def test_named_sulci_lie_on_region_borders_that_the_method_never_saw(side):
-    borders = {"central": ("precentral", "postcentral"), "parieto_occipital": ("cuneus", "precuneus")}
-    gaps, found = {name: [] for name in borders}, 0
+    """The atlas's border of the cuneus runs along the wall of the parieto-occipital fissure, not along its floor."""
+    gaps, deeper, found = [], [], 0
     for donor in D.DONORS:
-        mesh, labels = D.cortex(donor, side), D.cortex_labels(donor, side)
-        sulci = cb.find_sulci(mesh, side)
+        subject, labels = cb.hemisphere(D.cortex(donor, side), side), D.cortex_labels(donor, side)
+        mesh, sulci = subject.mesh, subject.sulci()
         found += len(sulci)
-        for name, regions in borders.items():
-            one, other = (mesh.topology.dilate(labels == D.REGIONS.index(region)) for region in regions)
-            gaps[name].append(np.median(sulci[name].sample(cb.mesh.edge_distances(mesh, np.flatnonzero(one & other)))))
+        near = {name: mesh.topology.dilate(labels == k) for k, name in enumerate(D.REGIONS)}
+        border, fissure = np.flatnonzero(near["precentral"] & near["postcentral"]), sulci["parieto_occipital"]
+        gaps.append(np.median(sulci["central"].sample(cb.mesh.edge_distances(mesh, border))))
+        deeper.append(fissure.sample(subject.depth).mean() - subject.depth[near["cuneus"] & near["precuneus"]].mean())
+        assert not {"pericalcarine", "lingual"} & {D.REGIONS[k] for k in labels[fissure.nearest_vertices]}
+        assert (near["cuneus"] | near["precuneus"])[fissure.nearest_vertices].mean() > 0.5
         for name, curve in sulci.items():
             axis = 2 if name in ("central", "precentral", "postcentral", "parieto_occipital") else 1
             assert curve.points[0, axis] > curve.points[-1, axis] and 0.4 <= curve.confidence <= 1
-    assert found >= 58 and max(gaps["central"]) < 3 and np.median(gaps["parieto_occipital"]) < 4
+    assert found >= 58 and max(gaps) < 3 and np.median(deeper) > 0
 
 
 def test_names_ignore_pose_units_and_vertex_order(cortex, prepared, disguise):
@@ -154,3 +157,19 @@ def test_a_sulcus_that_was_ironed_out_is_reported_missing(cortex, prepared):
     ironed = cortex.moved(near * cb.mesh.smoothed(cortex, cortex.vertices, 25.0) + (1 - near) * cortex.vertices)
     with pytest.warns(cb.ConformalBrainWarning, match="not found:.*superior_frontal"):
         assert "superior_temporal" in cb.find_sulci(ironed)
+
+
+@pytest.mark.parametrize(
+    ("name", "one", "others"),
+    [("central", "precentral", ["postcentral"]), ("postcentral", "postcentral", ["superiorparietal", "supramarginal"])],
+)
+def test_a_named_curve_runs_the_length_of_its_sulcus(prepared, name, one, others):
+    mesh, labels = prepared.mesh, D.cortex_labels()
+    a, b = (mesh.topology.dilate(np.isin(labels, [D.REGIONS.index(r) for r in side])) for side in ([one], others))
+    floor = a & b & (prepared.tracer.concavity > 0.1)
+
+    def covered(curve):
+        return (cb.mesh.edge_distances(mesh, np.unique(curve.nearest_vertices))[floor] < 6).mean()
+
+    curve = prepared.sulci()[name]
+    assert covered(curve) > 2 / 3 > covered(curve[: len(curve.points) // 2])

@@ -1,65 +1,57 @@
-"""Ten sulci on fsaverage5, traced by program along the borders of its Desikan-Killiany regions."""
+"""Ten sulci on fsaverage5, traced by program through model-labelled waypoints."""
 
-from pathlib import Path
+from itertools import pairwise
 
 import numpy as np
+from scipy.spatial import cKDTree
 
 from conformal_brain._base import Array
-from conformal_brain.datasets.brains import REGIONS, fsaverage
-from conformal_brain.io.vertex_data import read_vertex_data
+from conformal_brain.datasets.brains import fsaverage
 from conformal_brain.mesh.core import Mesh
-from conformal_brain.mesh.curvatures import mean_curvature
-from conformal_brain.mesh.paths import edge_distances, longest_path
-from conformal_brain.mesh.points import closest_points
+from conformal_brain.mesh.paths import shortest_path
 from conformal_brain.mesh.remesh import smooth, subdivide
 from conformal_brain.sphere.mapping import spherical_map
 from conformal_brain.sulci.relief import relief
 from conformal_brain.sulci.tracing import Tracer
 
-DOWN, BACK = 2, 1  # the axis along which a curve runs from high to low
-MIDDLE_FRONTAL = "caudalmiddlefrontal rostralmiddlefrontal"
-# The regions on its two sides, its direction, and the part of the border that follows the sulcus.
-SULCI = {
-    "central": ("precentral", "postcentral", DOWN, 0.07, 0.72),
-    "precentral": ("precentral", "superiorfrontal caudalmiddlefrontal parsopercularis", DOWN, 0.1, 0.8),
-    "postcentral": ("postcentral", "superiorparietal supramarginal", DOWN, 0.2, 0.75),
-    "superior_frontal": ("superiorfrontal", MIDDLE_FRONTAL, BACK, 0.35, 0.97),
-    "inferior_frontal": (MIDDLE_FRONTAL, "parsopercularis parstriangularis", BACK, 0.25, 0.97),
-    "superior_temporal": ("superiortemporal", "middletemporal bankssts", BACK, 0.1, 0.97),
-    "intraparietal": ("superiorparietal", "inferiorparietal supramarginal", BACK, 0.05, 0.9),
-    "cingulate": (
-        "caudalanteriorcingulate posteriorcingulate precuneus",
-        "superiorfrontal paracentral",
-        BACK,
-        0.03,
-        0.8,
-    ),
-    "parieto_occipital": ("cuneus", "precuneus", DOWN, 0.05, 0.95),
-    "calcarine": ("pericalcarine", "pericalcarine", BACK, 0.03, 0.9),
+WAYPOINTS = {
+    "central": [(-8, -38, 66), (-33, -21, 42), (-59, -7, 14)],
+    "precentral": [(-13, -16, 66), (-25, -10, 46), (-41, -2, 44), (-40, 0, 36), (-43, 3, 22), (-52, 7, 5)],
+    "postcentral": [(-19, -48, 63), (-25, -39, 53), (-32, -37, 43), (-54, -21, 30), (-55, -22, 22)],
+    "superior_frontal": [(-23, 52, -3), (-26, 37, 20), (-23, 23, 35), (-24, 9, 49), (-22, -4, 47)],
+    "inferior_frontal": [(-38, 42, -1), (-35, 34, 11), (-36, 20, 22), (-36, 3, 26)],
+    "superior_temporal": [(-40, 14, -35), (-50, -18, -14), (-49, -41, -1), (-45, -49, 12)],
+    "intraparietal": [(-34, -36, 37), (-35, -48, 33), (-30, -59, 38), (-26, -62, 36), (-25, -84, 13)],
+    "cingulate": [(-12, 41, 6), (-12, 23, 27), (-14, -13, 42), (-17, -38, 41), (-15, -44, 65)],
+    "parieto_occipital": [
+        (-18, -79, 40),
+        (-16, -73, 35),
+        (-18, -70, 30),
+        (-19, -67, 26),
+        (-21, -64, 21),
+        (-20, -61, 13),
+    ],
+    "calcarine": [(-20, -49, -3), (-21, -73, 7), (-11, -96, 4)],
 }
+"""In mm on fsaverage5's left white surface, from top to bottom or from front to back.
+
+They lie in its valleys. Where the average has two, they take the one that the Desikan-Killiany-Tourville protocol
+follows in OASIS-TRT-20's subjects 1 to 7: the superior frontal curve thus ends in the intermediate frontal sulcus.
+"""
+_CURVATURE_BLUR = 2.0  # mm
+_STEEPNESS = 2.0  # gentle: between waypoints the path seeks the valley's floor, and makes no detour
 
 
-def build(abagen: Path) -> tuple[Mesh, dict[str, Array]]:
+def build() -> tuple[Mesh, dict[str, Array]]:
     coarse = fsaverage("white", "left")
     mesh = smooth(subdivide(coarse, 2))
-    labels = closest_points(coarse, mesh.vertices).sample(
-        read_vertex_data(abagen / "abagen/data/atlas-desikankilliany-lh.label.gii.gz")
-    )
-    mapping, tracer = spherical_map(mesh), Tracer(mesh, 2.0)
+    mapping, price = spherical_map(mesh), np.exp(-_STEEPNESS * Tracer(mesh, _CURVATURE_BLUR).concavity)
     arrays = {
         name: array.astype(np.float32 if name == "share" else np.float16)
         for name, array in vars(relief(mapping)).items()
     }
-    depth = mean_curvature(mesh, 5.0)
-    for name, (one, other, axis, first, last) in SULCI.items():
-        a, b = (
-            mesh.topology.dilate(np.isin(labels, [REGIONS.index(r) for r in side.split()])) for side in (one, other)
-        )
-        border = longest_path(mesh, a & b)
-        border = border if mesh.vertices[border[0], axis] > mesh.vertices[border[-1], axis] else border[::-1]
-        ends = border[(np.array([first, last]) * len(border)).astype(int)]
-        start, end = ((tracer.concavity + 5 * depth - 0.001 * edge_distances(mesh, v) ** 2).argmax() for v in ends)
-        curve = tracer.trace(start, end, cost=np.exp(-30 * depth) * (1 + (edge_distances(mesh, border) / 12) ** 2))
-        deep = np.flatnonzero((curve.sample(depth) > 0) & (curve.sample(tracer.concavity) > 0.05))
-        arrays[name] = curve[deep[0] : deep[-1]].sample(mapping.points).astype(np.float32)
+    for name, waypoints in WAYPOINTS.items():
+        stops = cKDTree(mesh.vertices).query(waypoints)[1]
+        legs = [shortest_path(mesh, start, end, price)[1:] for start, end in pairwise(stops)]
+        arrays[name] = mapping.points[np.concatenate([stops[:1], *legs])].astype(np.float32)
     return coarse.moved(mesh.vertices[: len(coarse.vertices)]), arrays

@@ -27,6 +27,13 @@ from .tracing import METHODS, Tracer
 
 LEAST_CONFIDENCE = 0.4
 _NAMING_REACH = 10.0  # mm from the expected course, along the surface: up the bank, but not over the gyrus
+_CORRIDOR = 6.0  # mm from the expected course at which a step costs double; a freer path takes short cuts
+_FAR = 25.0  # mm from the expected course, beyond which a step gets no dearer
+_ANCHOR_REACH = 7.0  # mm from the expected course within which "principal" seeks its umbilics
+_END_REACH = 10.0  # mm from the expected end that cost as much as the step from flat ground to the sharpest valley
+_END_DEPTH = 0.15  # of concavity per standard deviation of depth: of two valleys, an end prefers the deeper
+_TAIL = 0.1  # of a curve: a gyrus crossed further in interrupts the sulcus, and does not end it
+_FLOOR = 0.1  # the concavity at which a curve is back in its valley
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,12 +52,12 @@ class Template:
 
 
 def _main_valley(sulcus: Sulcus, concavity: Array) -> list[int]:
-    """The ends of a curve without a last fifth that crosses a gyrus, which lies in a neighbouring sulcus."""
+    """The ends of a curve without a tail that crosses a gyrus, which lies in a neighbouring sulcus."""
     ends = []
     for curve in (sulcus, sulcus[::-1]):
         along = curve.sample(concavity)
-        crest = np.flatnonzero(along[: int(0.22 * len(along))] < 0)
-        inside = crest[-1] + int((along[crest[-1] : len(along) // 3] > 0.1).argmax()) if len(crest) else 0
+        crest = np.flatnonzero(along[: int(_TAIL * len(along))] < 0)
+        inside = crest[-1] + int((along[crest[-1] : len(along) // 3] > _FLOOR).argmax()) if len(crest) else 0
         ends.append(int(curve.nearest_vertices[inside]))
     return ends
 
@@ -111,22 +118,23 @@ class Hemisphere:
         """Trace near where the template expects a sulcus."""
         mesh, tracer, scale = self.mesh, self.tracer, self.tracer.scale / SCALE
         expected = self.mapping.locate(self.to_template.backwards(curve)).nearest_vertices
-        offset = np.minimum(edge_distances(mesh, np.unique(expected), limit=25 * scale) / scale, 25)
+        offset = np.minimum(edge_distances(mesh, np.unique(expected), limit=_FAR * scale) / scale, _FAR)
         if method == "principal":
-            if not (region := tracer.region & (offset < 7)).any():
+            if not (region := tracer.region & (offset < _ANCHOR_REACH)).any():
                 return None
             ends = list(anchors(mesh, region, self._umbilics))
             ends.sort(key=lambda v: np.linalg.norm(mesh.vertices[expected] - mesh.vertices[v], axis=1).argmin())
         else:
-            reach = (edge_distances(mesh, end, limit=15 * scale) / scale for end in expected[[0, -1]])
-            ends = [int((tracer.concavity + 0.15 * self.depth - 0.003 * distance**2).argmax()) for distance in reach]
+            valley, reach = tracer.concavity + _END_DEPTH * self.depth, _END_REACH * scale
+            distances = (edge_distances(mesh, end, limit=2 * reach) for end in expected[[0, -1]])
+            ends = [int((valley - (distance / reach) ** 2).argmax()) for distance in distances]
         if ends[0] == ends[1]:
             return None
-        cost = np.exp(-self.depth) * (1 + (offset / 8) ** 2)
+        cost = np.exp(-self.depth) * (1 + (offset / _CORRIDOR) ** 2)
         sulcus = tracer.trace(ends[0], ends[1], method, cost=cost)
         if method == "fundus" and (inner := _main_valley(sulcus, tracer.concavity)) != ends:
             sulcus = tracer.trace(inner[0], inner[1], method, cost=cost)
-        nearness = np.exp(-((sulcus.sample(offset).mean() / 10) ** 2))
+        nearness = np.exp(-((sulcus.sample(offset).mean() / _NAMING_REACH) ** 2))
         return replace(sulcus, confidence=float(sulcus.confidence * nearness * self.trust))
 
     @cached_property
