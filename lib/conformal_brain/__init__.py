@@ -7,7 +7,8 @@ __getattr__, __dir__, __all__ = _lazy(
     __name__,
     {
         "": "datasets flow io mesh pde registration sphere sulci viz volume workbook",
-        "api": "average extract_surface find_sulci hemisphere read_function register repair to_standard",
+        "api": "average extract_hemispheres extract_surface find_sulci hemisphere read_function register repair "
+        "to_standard",
         "errors": "ConformalBrainError ConformalBrainWarning ConvergenceError FileFormatError MeshError",
         "flow.segmentation": "flow_segmentation",
         "io.landmarks": "read_landmarks read_points write_landmarks",

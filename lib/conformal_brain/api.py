@@ -14,8 +14,8 @@ from scipy.spatial import cKDTree
 
 from ._base import Array, Callback
 from .datasets.standard import atlas
-from .datasets.template import template
-from .errors import ConformalBrainError, ConformalBrainWarning, require_choice
+from .datasets.template import brain_atlas, template
+from .errors import ConformalBrainError, ConformalBrainWarning, ConvergenceError, require_choice
 from .io.files import PathLike
 from .io.meshes import read_mesh
 from .io.subjects import side_of_file
@@ -30,8 +30,13 @@ from .registration.pair import Registration, register_pair
 from .registration.standard import Standard, standardised
 from .sulci.curve import Sulcus
 from .sulci.hemisphere import Hemisphere
+from .volume._labels import holds_many_labels, whole_labels
+from .volume.atlas_fit import fit_atlas, lateral_ventricles
+from .volume.hemispheres import surfaces_of_labels, surfaces_of_t1
+from .volume.image import Volume, resampled
 from .volume.sampling import sampled
 from .volume.surface import select, surface_of, voxelise
+from .volume.tissue import FLUID, Tissues, classify, deep_fluid
 
 
 def extract_surface(
@@ -52,6 +57,63 @@ def extract_surface(
     """
     mask = select(read_volume(image), labels)
     return surface_of(mask, smoothing=smoothing, method=method, vertices=vertices, handles=handles)
+
+
+def extract_hemispheres(image: PathLike | Any) -> dict[str, Mesh]:
+    """The left and right white surfaces of an adult's brain.
+
+    A labelled average brain is fitted to the image. It parts the two sides, takes off the cerebellum and the brainstem,
+    and fills the ventricles, the deep nuclei, the hippocampus and the amygdala. The surface itself lies where the image
+    is half way between the grey and the white matter nearby.
+
+    Parameters
+    ----------
+    image
+        A NIfTI or MGZ file, a nibabel image or a `Volume`, in any pose, with voxels of 0.7 to 1.5 mm. It is a T1
+        without its skull, or labels with FreeSurfer's ids, as aseg.mgz, FastSurfer and SynthSeg have them.
+
+    Returns
+    -------
+    dict
+        "left" and "right": each a closed `Mesh` of genus 0 in the image's world millimetres, which knows its side.
+
+    Raises
+    ------
+    ConformalBrainError
+        If the image is no T1, has its skull, holds other labels, or is not like a whole brain.
+    """
+    volume = read_volume(image)
+    labels = whole_labels(volume.data)
+    if labels is not None and holds_many_labels(labels):
+        return surfaces_of_labels(volume.like(labels.astype(np.int32)))
+    return surfaces_of_t1(fit_atlas(classify(volume), brain_atlas()), volume)
+
+
+def ventricles(tissues: Tissues) -> Volume:
+    """The lateral ventricles of a classified T1 (Wang 2005 §3).
+
+    A fitted atlas tells their fluid from that of the cisterns. Where it does not fit, as in a part of a brain, a
+    warning says so, and the deep fluid with a wall of white matter is taken. The thinnest horns are lost.
+
+    Parameters
+    ----------
+    tissues
+        From `cb.volume.classify`.
+
+    Returns
+    -------
+    Volume
+        A boolean mask on the T1's grid.
+    """
+    try:
+        fit = fit_atlas(tissues, brain_atlas())
+    except ConvergenceError:
+        found = deep_fluid(tissues)
+        message = "The template does not fit this image, so the ventricles may take in a cistern. Check them."
+        warnings.warn(message, ConformalBrainWarning, 2)
+        return found
+    share = resampled(fit.image.like(lateral_ventricles(fit).astype(np.float32)), tissues.labels, 1)
+    return tissues.labels.like((share > 0) & (tissues.labels.data == FLUID))
 
 
 def read_function(source: PathLike | Any, mesh: Mesh, thickness: float = 2.5) -> Array:

@@ -193,7 +193,7 @@ def parser() -> argparse.ArgumentParser:
         action="append",
         default=[],
         metavar="MAP",
-        help="take a map to the standard mesh, and average it by region: a name such as thickness, or one surface's file",
+        help="take a map to the standard mesh, and average it by region: a name such as thickness, or a file",
     )
     add(
         "--to",

@@ -27,15 +27,22 @@ def save(path: Path, mesh: Mesh, extras: Mapping[str, Array] | None = None) -> N
         np.diff(table.astype(np.int32), axis=0, prepend=np.int32(0)).T.copy()
         for table in (np.round(mesh.vertices / _STEP), mesh.faces)
     )
+    save_arrays(path, {"vertices": vertices, "faces": faces, **(extras or {})})
+
+
+def save_arrays(path: Path, arrays: Mapping[str, Array]) -> None:
     with replacing(path) as draft:
-        np.savez_compressed(
-            draft, allow_pickle=False, version=VERSION, vertices=vertices, faces=faces, **(extras or {})
-        )
+        np.savez_compressed(draft, allow_pickle=False, version=VERSION, **arrays)
 
 
-def load(name: str) -> tuple[Mesh, dict[str, Array]]:
+def load_arrays(name: str) -> dict[str, Array]:
     with reading(bundled("data") / f"{name}.npz") as file, np.load(file) as archive:
         arrays = dict(archive)
         if arrays.pop("version") > VERSION:
             raise FileFormatError("it was written by a later release. Upgrade conformal-brain.")
+    return arrays
+
+
+def load(name: str) -> tuple[Mesh, dict[str, Array]]:
+    arrays = load_arrays(name)
     return Mesh(arrays.pop("vertices").cumsum(1).T * _STEP, arrays.pop("faces").cumsum(1).T), arrays

@@ -1,4 +1,4 @@
-"""The template on which the sulci are named."""
+"""The templates: the hemisphere on which sulci are named, and the brain that is fitted to a T1."""
 
 from functools import cache
 
@@ -6,8 +6,9 @@ from .._base import unit
 from ..errors import require_choice
 from ..sulci.hemisphere import Template
 from ..sulci.relief import Relief
+from ..volume.image import Volume
 from .brains import HEMISPHERES
-from .store import load
+from .store import load, load_arrays
 
 
 @cache
@@ -19,3 +20,10 @@ def template(hemisphere: str) -> Template:
     arrays = {name: array.astype(float) for name, array in load("template")[1].items()}
     relief = Relief(*(arrays.pop(name) for name in ("share", "depth", "position")))
     return Template(relief, {name: unit(curve) for name, curve in arrays.items()})
+
+
+@cache
+def brain_atlas() -> Volume:
+    """An average of 35 adults in MNI space, with FreeSurfer's ids."""
+    arrays = load_arrays("brain_atlas")
+    return Volume(arrays["labels"], arrays["affine"])

@@ -9,6 +9,7 @@ __getattr__, __dir__, __all__ = _lazy(
         "image": "Volume dice",
         "level_set": "active_surface signed_distance stopping_function",
         "surface": "marching_cubes select voxelise",
-        "tissue": "classify outer_cortex ventricles white_matter",
+        "tissue": "classify outer_cortex white_matter",
+        ".api": "ventricles",
     },
 )

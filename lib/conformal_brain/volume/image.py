@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import ndimage
 
 from .._base import MAX_VOXELS, Array
 from ..errors import ConformalBrainError
@@ -75,6 +76,12 @@ class Volume:
         affine = self.affine.copy()
         affine[:3, 3] = self.world(corner)
         return Volume(data, affine)
+
+
+def resampled(image: Volume, grid: Volume, order: int) -> Array:
+    """The image at the voxels of another, by splines of the given order."""
+    to_image = np.linalg.solve(image.affine, grid.affine)
+    return ndimage.affine_transform(image.data, to_image, 0, grid.data.shape, order=order)
 
 
 def nonzero(data: Array) -> Array:

@@ -1,4 +1,4 @@
-"""Removing handles by dilation and erosion (Angenent §2, §6).
+"""Dilation and erosion by a ball, and removing handles with them (Angenent §2, §6).
 
 The paper names the two operations and no more. We read that as a closing, which fills thin tunnels, and if need be an
 opening, which cuts thin bridges, by the smallest ball that leaves no handle.
@@ -23,6 +23,23 @@ def _closing(mask: Array, radius: float, spacing: Array) -> Array:
     dilated = ndimage.distance_transform_edt(~np.pad(mask, np.c_[margins, margins]), spacing) <= radius * _SLACK
     eroded = ndimage.distance_transform_edt(dilated, spacing) > radius * _SLACK
     return np.ascontiguousarray(eroded[tuple(slice(margin, -margin) for margin in margins)])
+
+
+def near(mask: Array, reach: float) -> Array:
+    """The voxels within `reach` voxels of a mask. Only the box round the mask is searched."""
+    result = np.zeros(mask.shape, bool)
+    for box in ndimage.find_objects(mask.view(np.uint8)):
+        room = tuple(slice(max(side.start - int(reach), 0), side.stop + int(reach)) for side in box)
+        result[room] = ndimage.distance_transform_edt(~mask[room]) <= reach
+    return result
+
+
+def closing(mask: Array, radius: float) -> Array:
+    """The mask with its gaps narrower than two radii, in voxels, filled."""
+    result = mask.copy()
+    for box in ndimage.find_objects(mask.view(np.uint8)):
+        result[box] = _closing(mask[box], radius, np.ones(3))
+    return result
 
 
 def _opening(mask: Array, radius: float, spacing: Array) -> Array:

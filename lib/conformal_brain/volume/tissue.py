@@ -115,10 +115,10 @@ def _largest(mask: Array) -> Array:
     return piece == np.bincount(piece[mask]).argmax() if mask.any() else mask
 
 
-def ventricles(tissues: Tissues) -> Volume:
+def deep_fluid(tissues: Tissues) -> Volume:
     """The lateral ventricles: the fluid deep in the brain whose wall is largely white matter (Wang 2005 §3).
 
-    Horns thinner than about 2 mm are lost.
+    It needs no atlas. Horns thinner than about 2 mm are lost, and a wide cistern may be taken in.
     """
     labels, spacing = tissues.labels.data, tissues.labels.spacing
     fluid = labels == FLUID
@@ -141,7 +141,7 @@ def ventricles(tissues: Tissues) -> Volume:
 def _filling(tissues: Tissues) -> Array:
     """The ventricles and their walls, if the image has any."""
     try:
-        return ndimage.distance_transform_edt(~ventricles(tissues).data, tissues.labels.spacing) <= 2.5
+        return ndimage.distance_transform_edt(~deep_fluid(tissues).data, tissues.labels.spacing) <= 2.5
     except ConformalBrainError:
         return np.zeros(tissues.labels.data.shape, bool)
 

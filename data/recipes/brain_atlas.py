@@ -1,0 +1,15 @@
+"""The labelled average brain that is fitted to a T1."""
+
+import numpy as np
+
+from conformal_brain._base import Array
+from conformal_brain.volume.aseg import merged
+from conformal_brain.volume.image import Volume
+
+_MARGIN = 2  # voxels
+
+
+def build(atlas: Volume) -> dict[str, Array]:
+    """FreeSurfer's aparc+aseg with each side's cortical regions merged."""
+    cropped = atlas.like(merged(np.round(atlas.data).astype(int))).cropped(_MARGIN)
+    return {"labels": cropped.data, "affine": cropped.affine}

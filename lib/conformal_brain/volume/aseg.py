@@ -1,0 +1,47 @@
+"""FreeSurfer's ids of the brain's structures, which SynthSeg and FastSurfer use too."""
+
+import numpy as np
+
+from .._base import Array
+
+WHITE_MATTER = {"left": 2, "right": 41}
+CORTEX = {"left": 3, "right": 42}
+LATERAL_VENTRICLE = {"left": (4, 5, 31), "right": (43, 44, 63)}
+"""The body, the temporal horn and the choroid plexus."""
+NUCLEI = {"left": (9, 10, 11, 12, 13, 26, 28, 30), "right": (48, 49, 50, 51, 52, 58, 60, 62)}
+"""Thalamus (two ids), caudate, putamen, pallidum, accumbens, ventral diencephalon, and the vessels among them."""
+PUTAMEN = (12, 51)
+HIPPOCAMPUS_AND_AMYGDALA = (17, 18, 53, 54)
+CORPUS_CALLOSUM = (192, 251, 252, 253, 254, 255)
+LESIONS = (25, 57, 77, 78, 79, 80, 81, 82)
+"""Dark spots within the white matter and the nuclei."""
+OTHER_FLUID = (14, 15, 24)
+"""The third and fourth ventricles, and the cisterns."""
+CEREBELLUM = (7, 8, 46, 47)
+BRAINSTEM = 16
+OPTIC_CHIASM = 85
+VENTRICLES = (*LATERAL_VENTRICLE["left"], *LATERAL_VENTRICLE["right"])
+ALL_NUCLEI = (*NUCLEI["left"], *NUCLEI["right"])
+HINDBRAIN = (*CEREBELLUM, BRAINSTEM)
+
+BRIGHTNESS = {
+    0.5: (3, 42, 8, 47, *HIPPOCAMPUS_AND_AMYGDALA, 26, 58, 30, 62),
+    0.6: (11, 50, *LESIONS),
+    0.7: (*PUTAMEN, OPTIC_CHIASM),
+    0.8: (9, 10, 48, 49, 28, 60),
+    0.9: (13, 52, 7, 46, BRAINSTEM),
+    1.0: (2, 41, *CORPUS_CALLOSUM),
+}
+"""Roughly how each looks in a T1, from 0 for fluid to 1 for white matter."""
+
+
+def merged(ids: Array) -> Array:
+    """As bytes, with each side's regions of the cortex as one id, and those of the white matter (wmparc) as another."""
+    thousand = ids // 1000
+    wholes = {
+        CORTEX["left"]: np.isin(thousand, (1, 11)),
+        CORTEX["right"]: np.isin(thousand, (2, 12)),
+        WHITE_MATTER["left"]: (thousand == 3) | (ids == 5001),
+        WHITE_MATTER["right"]: (thousand == 4) | (ids == 5002),
+    }
+    return np.select(list(wholes.values()), list(wholes), np.where(ids < 256, np.maximum(ids, 0), 0)).astype(np.uint8)

@@ -1,0 +1,201 @@
+"""Laying a labelled average brain over a T1: a search for the pose, an affine fit, then a smooth warp.
+
+The atlas only has to say which structure is which, to a millimetre or two. Every border is then found in the image.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import ndimage
+from scipy.spatial.transform import Rotation
+from skimage.segmentation import watershed
+
+from .._base import Array
+from ..errors import ConvergenceError
+from .aseg import BRIGHTNESS, HINDBRAIN, OTHER_FLUID, VENTRICLES
+from .image import Volume, resampled
+from .morphology import near
+from .tissue import Tissues
+
+VOXEL_MM = 1.0
+"""Of the grid on which the brain is set upright."""
+LEAST_CORRELATION = 0.7
+"""Of the brain with the fitted atlas, at 2 mm. Sound scans reach 0.8 to 0.9."""
+FLUID_BELOW = 0.25
+"""Half way from fluid to grey matter, in `AtlasFit.image`."""
+_MARGIN_MM = 8.0
+_AFFINE_SAMPLES = 40_000
+"""Voxels of the atlas that are compared, shared among the starts."""
+_ATLAS_ERROR_MM, _MIDLINE_MM = 3.0, 10.0
+"""Fluid that is so far from the atlas's ventricles and so near the midline lies in a cistern."""
+_RIM_VOXELS, _RIM_SHARE = 15, 0.7
+"""Fluid is outside the brain where tissue fills less than this share of such a cube round it."""
+_AFFINE_STAGES = ((6.0, 12), (3.0, 12))
+"""The blur in mm, and the number of Gauss-Newton steps."""
+_WARP_STAGES = ((8, 30), (4, 40), (2, 24))
+"""The voxel in mm, and the number of steps."""
+_STEP_BLUR, _FIELD_BLUR = 1.5, 0.8
+"""In voxels: of each step, which lets a ventricle swell, and of the whole field, which keeps it smooth."""
+_MOST_STRETCH = 1.5
+"""The affine fit's longest axis over its shortest. Heads differ by up to about 1.25."""
+
+
+@dataclass(frozen=True, eq=False)
+class AtlasFit:
+    """A brain and the atlas on one grid, whose axes run to the right, the front and the top of the head."""
+
+    image: Volume
+    """The T1, from 0 for fluid through ½ for grey matter to 1 for white."""
+    labels: Array
+    """The atlas's ids."""
+    lateral: Array
+    """How many mm to the right of the atlas's midline each voxel lies."""
+    correlation: float
+
+
+def _brightness(tissues: Tissues) -> Volume:
+    fluid, grey, white = tissues.means
+    levels = np.interp(tissues.corrected.data, (fluid, grey, white, 2 * white - grey), (0, 0.5, 1, 1.5))
+    return tissues.corrected.like(levels.astype(np.float32)).cropped(2)
+
+
+def _picture(atlas: Volume) -> Volume:
+    table = np.zeros(256, np.float32)
+    for level, ids in BRIGHTNESS.items():
+        table[list(ids)] = level
+    return atlas.like(table[atlas.data])
+
+
+def _blurred(image: Volume, blur: float) -> Volume:
+    """Blurred over so many mm, on a grid about as coarse, with room for the blur to fade."""
+    steps = np.maximum(blur / image.spacing / 1.5, 1).astype(int)
+    boxed = ndimage.uniform_filter(np.minimum(image.data, 1), steps | 1)[tuple(slice(None, None, s) for s in steps)]
+    coarse = Volume(boxed, image.affine @ np.diag([*steps, 1])).padded(4)
+    return coarse.like(ndimage.gaussian_filter(coarse.data, blur / coarse.spacing))
+
+
+def _at(image: Volume, points: Array) -> Array:
+    return ndimage.map_coordinates(image.data, image.indices(points).T, order=1)
+
+
+def _moments(image: Volume) -> tuple[Array, Array, float]:
+    """The centre, the principal axes as a rotation's columns, and the radius."""
+    points, weights = image.world(np.argwhere(image.data > 0)), image.data[image.data > 0]
+    spreads, axes = np.linalg.eigh(np.cov(points.T, aweights=weights))
+    return np.average(points, 0, weights), axes * np.linalg.det(axes), float(np.sqrt(spreads.sum()))
+
+
+def _descend(own: Volume, model: Volume, matrices: list[Array], steps: int) -> Array:
+    """Improve each (4, 3) affine map from the model to the brain by least squares, and return the best."""
+    ids = np.argwhere(model.data > 0.02)
+    ids = ids[np.random.default_rng(0).permutation(len(ids))[: _AFFINE_SAMPLES // len(matrices)]]
+    points, wanted = np.c_[model.world(ids), np.ones(len(ids))], model.data[tuple(ids.T)]
+    slopes = np.stack(np.gradient(own.data), -1) @ np.linalg.inv(own.affine[:3, :3])
+    slopes_along = [own.like(np.ascontiguousarray(slopes[..., axis])) for axis in range(3)]
+    misfits = []
+    for k, matrix in enumerate(matrices):
+        for _ in range(steps):
+            seen = points @ matrix
+            slope = np.column_stack([_at(image, seen) for image in slopes_along])
+            jacobian = (points[:, :, None] * slope[:, None]).reshape(-1, 12)
+            # The last column lets the two images differ in brightness.
+            change = np.linalg.lstsq(np.c_[jacobian, wanted], wanted - _at(own, seen))[0]
+            matrix = matrix + change[:12].reshape(4, 3)
+        matrices[k] = matrix
+        mirrored = np.linalg.det(matrix[:3]) <= 0
+        misfits.append(np.inf if mirrored else np.mean((wanted - _at(own, points @ matrix)) ** 2))
+    return matrices[int(np.argmin(misfits))]
+
+
+def _affine(own: Volume, model: Volume) -> tuple[Array, float]:
+    """(4, 4) from the model's world to the brain's, and the mean square of what it leaves unexplained.
+
+    It starts from the header's pose, and from the 24 ways to lay principal axes on principal axes.
+    """
+    stages = [(_blurred(own, blur), _blurred(model, blur), steps) for blur, steps in _AFFINE_STAGES]
+    (centre, axes, radius), (model_centre, model_axes, model_radius) = map(_moments, stages[0][:2])
+    turns = [np.eye(3), *(axes @ turn @ model_axes.T for turn in Rotation.create_group("O").as_matrix())]
+    linear = [turn.T * radius / model_radius for turn in turns]
+    matrices = [np.vstack([part, centre - model_centre @ part]) for part in linear]
+    for blurred, blurred_model, steps in stages:
+        matrices = [_descend(blurred, blurred_model, matrices, steps)]
+    affine = np.vstack([matrices[0].T, (0, 0, 0, 1)])
+    seen = resampled(Volume(blurred_model.data, affine @ blurred_model.affine), blurred, 1)
+    return affine, float(np.mean((blurred.data - seen) ** 2))
+
+
+def _upright_grid(atlas: Volume, affine: Array) -> Volume:
+    """An empty grid round the brain that is turned as the head is, and not stretched."""
+    u, _, vt = np.linalg.svd(affine[:3, :3])
+    turn, placed = u @ vt, Volume(atlas.data, affine @ atlas.affine).coarser(2)
+    along = placed.world(np.argwhere(placed.data)) @ turn
+    low, high = along.min(0) - _MARGIN_MM, along.max(0) + _MARGIN_MM
+    frame = np.vstack([np.c_[turn * VOXEL_MM, turn @ low], (0, 0, 0, 1)])
+    return Volume(np.zeros(np.ceil((high - low) / VOXEL_MM).astype(int), bool), frame)
+
+
+def _enlarged(field: Array, shape: tuple[int, ...], factor: int) -> Array:
+    """A field of shifts in voxels, on a grid that is `factor` times as fine."""
+    for axis, size in enumerate(shape, 1):
+        place = np.minimum(np.arange(size) / factor, field.shape[axis] - 1)
+        share = np.expand_dims(place % 1, [k for k in range(4) if k != axis]).astype(np.float32)
+        below, above = (field.take(side(place).astype(int), axis) for side in (np.floor, np.ceil))
+        field = below + share * (above - below)
+    return field * factor
+
+
+def _demons(own: Array, model: Array) -> tuple[Array, float]:
+    """Shifts (3, i, j, k) in voxels with model(x + shift) ≈ own(x), by Thirion's demons; and their correlation."""
+    field, before = np.zeros((3, 1, 1, 1), np.float32), _WARP_STAGES[0][0]
+    for voxel, steps in _WARP_STAGES:
+        fixed, moving = (ndimage.gaussian_filter(x, voxel / 2)[::voxel, ::voxel, ::voxel].copy() for x in (own, model))
+        field, before = _enlarged(field, fixed.shape, before // voxel), voxel
+        here = np.indices(fixed.shape, np.float32)
+        for _ in range(steps):
+            seen = ndimage.map_coordinates(moving, here + field, order=1)
+            gap, slope = fixed - seen, np.array(np.gradient((fixed + seen) / 2))
+            step = slope * (gap / ((slope**2).sum(0) + gap**2 / 4 + 1e-4))  # at most one voxel
+            field += ndimage.gaussian_filter(step, _STEP_BLUR, truncate=2.5, axes=(1, 2, 3))
+            field = ndimage.gaussian_filter(field, _FIELD_BLUR, truncate=2.5, axes=(1, 2, 3))
+    brain = np.maximum(fixed, seen) > FLUID_BELOW
+    return _enlarged(field, own.shape, before), float(np.corrcoef(fixed[brain], seen[brain])[0, 1])
+
+
+def fit_atlas(tissues: Tissues, atlas: Volume) -> AtlasFit:
+    """Fit an atlas with FreeSurfer's ids to a classified T1, in any pose, with or without its cerebellum."""
+    own, cerebrum = _brightness(tissues), atlas.like(atlas.data * ~np.isin(atlas.data, HINDBRAIN))
+    fits = [(*_affine(own, _picture(labels)), labels) for labels in (atlas, cerebrum)]
+    affine, _, atlas = min(fits, key=lambda fit: fit[1])
+    model = _picture(atlas)
+    stretch = np.linalg.svd(affine[:3, :3], compute_uv=False)
+    if not (stretch[0] < _MOST_STRETCH * stretch[2] and 1 / _MOST_STRETCH < stretch[1] < _MOST_STRETCH):
+        raise _misfit(f"it would have to be scaled by {', '.join(f'{factor:.2f}' for factor in stretch)}")
+    grid = _upright_grid(atlas, affine)
+    image, placed = resampled(own, grid, 3), Volume(model.data, affine @ model.affine)
+    field, correlation = _demons(np.clip(image, 0, 1), resampled(placed, grid, 1))
+    if not correlation >= LEAST_CORRELATION:
+        raise _misfit(f"they correlate by {correlation:.2f}, and a sound scan by over {LEAST_CORRELATION}")
+    to_atlas = np.linalg.solve(placed.affine, grid.affine).astype(np.float32)
+    field += np.indices(image.shape, np.float32)
+    indices = np.tensordot(to_atlas[:3, :3], field, 1) + to_atlas[:3, 3, None, None, None]
+    lateral = np.tensordot(atlas.affine[0, :3].astype(np.float32), indices, 1) + np.float32(atlas.affine[0, 3])
+    return AtlasFit(grid.like(image), ndimage.map_coordinates(atlas.data, indices, order=0), lateral, correlation)
+
+
+def _misfit(reason: str) -> ConvergenceError:
+    return ConvergenceError(
+        f"The template does not fit this image: {reason}. It must show one whole adult brain, in millimetres and "
+        "without its skull. For any other, segment it with FreeSurfer's mri_synthseg and give the labels."
+    )
+
+
+def lateral_ventricles(fit: AtlasFit) -> Array:
+    """The fluid that is joined more widely to the atlas's ventricles than to the cisterns or the outside."""
+    fluid, known = fit.image.data < FLUID_BELOW, np.isin(fit.labels, VENTRICLES)
+    cisterns = ~near(known, _ATLAS_ERROR_MM) & (np.abs(fit.lateral) < _MIDLINE_MM) | np.isin(fit.labels, OTHER_FLUID)
+    crowd = ndimage.uniform_filter((~fluid | known).astype(np.float32), _RIM_VOXELS)
+    outside = ~ndimage.binary_fill_holes(crowd > _RIM_SHARE)
+    seeds = np.select([known, cisterns | outside], [1, 2]) * fluid
+    return watershed(-ndimage.distance_transform_edt(fluid), seeds, mask=fluid) == 1

@@ -1,0 +1,148 @@
+"""The two white surfaces of a brain, from a T1 with the atlas fitted to it, or from labels with FreeSurfer's ids.
+
+Both ways make, on a grid of 1 mm, an image for each side that is positive inside its surface.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import ndimage
+from skimage.segmentation import watershed
+
+from .._base import Array
+from ..errors import ConformalBrainError
+from ..mesh.core import Mesh
+from ..mesh.remesh import smooth
+from ..mesh.spaces import geometry_of
+from . import aseg
+from .atlas_fit import FLUID_BELOW, AtlasFit, lateral_ventricles
+from .correction import genus_zero
+from .image import Volume, resampled
+from .morphology import closing, near
+from .surface import marching_cubes
+from .whiteness import whiteness
+
+SIDES = ("left", "right")
+_INSIDE, _OUTSIDE = 0.5, -0.5
+_DEEP = (*aseg.ALL_NUCLEI, *aseg.VENTRICLES, *aseg.HIPPOCAMPUS_AND_AMYGDALA)
+"""What is filled. With the hippocampus outside, a deep slit would open under the thalamus and mislead registration."""
+_LINING_MM = 1.8
+"""The voxels that touch a ventricle or a nucleus, even at a corner, are as dark as grey matter."""
+_CLAUSTRUM_MM = 3.0
+"""From the putamen. The capsules on both sides of the claustrum are too thin to keep the insula closed."""
+_GAP_MM = 3.0
+"""Half the widest gap between the deep structures, such as the one that the choroid plexus fills."""
+_THINNEST_CORTEX_MM = 2.0
+"""Between the centres of a voxel of white matter and one of fluid."""
+_CROSSING_MM = 6.0
+"""Within this of the deep structures the two sides join, and are parted at the atlas's midline."""
+_WALL_MM, _CORTEX_MM, _WALL_BLUR_MM = 4.0, 3.0, 2.0
+"""The medial wall lies so near the deep structures and so far from the cortex, and is blurred by so much."""
+_EDGE_END = 0.1
+"""A vertex keeps this share of its edge from a voxel's centre, so that no triangle collapses."""
+_T1_SMOOTHING, _LABEL_SMOOTHING = 5, 15
+"""Steps of Taubin's smoothing. Labels hold nothing finer than their staircase, so they need more."""
+_LEAST_WHITE_ML = 60.0
+"""An adult has about 200 ml of white matter on each side."""
+
+
+def _surface(level: Volume, side: str, smoothing: int, source: Volume) -> Mesh:
+    """The level 0, made a sphere. Each vertex slides along its edge of the grid to where the image crosses 0."""
+    mesh = marching_cubes(genus_zero(level.like(level.data > 0)).mask)
+    middles = np.round(2 * level.indices(mesh.vertices)) / 2
+    low, high = np.floor(middles), np.ceil(middles)
+    first, last = (ndimage.map_coordinates(level.data, ends.T, order=0) for ends in (low, high))
+    share = np.divide(first, first - last, out=np.full(len(low), 0.5), where=first * last < 0)
+    crossings = low + np.clip(share, _EDGE_END, 1 - _EDGE_END)[:, None] * (high - low)
+    metadata = {
+        "structure": f"Cortex{side.title()}",
+        "layer": "GrayWhite",
+        "geometric_type": "Anatomical",
+        "space": "scanner",
+        "volume_geometry": geometry_of(source.affine, source.data.shape),
+    }
+    return Mesh(smooth(mesh.moved(level.world(crossings)), smoothing).vertices, mesh.faces, metadata)
+
+
+def _gaps(labels: Array, core: Array) -> Array:
+    return closing(core | np.isin(labels, aseg.CORPUS_CALLOSUM), _GAP_MM)
+
+
+def _medial_wall(labels: Array, core: Array) -> Array:
+    deep = core | np.isin(labels, (aseg.BRAINSTEM, *aseg.CORPUS_CALLOSUM))
+    return near(deep, _WALL_MM) & ~near(np.isin(labels, list(aseg.CORTEX.values())), _CORTEX_MM)
+
+
+def _without_caves(level: Array, wall: Array) -> Array:
+    """Round off the wall, and fill what opens only by a pinhole: a true sulcus has room for two cortices."""
+    level = np.where(wall, ndimage.gaussian_filter((level > 0).astype(np.float32), _WALL_BLUR_MM) - 0.5, level)
+    rooms = ndimage.label(ndimage.binary_erosion(level <= 0, border_value=1), np.ones((3, 3, 3)))[0]
+    caves = (rooms > 0) & (rooms != rooms[0, 0, 0])
+    return np.where(ndimage.binary_dilation(caves, iterations=2, mask=level <= 0), np.float32(_INSIDE), level)
+
+
+def _filled(fit: AtlasFit, level: Array) -> tuple[Array, Array]:
+    """The level with the deep structures inside, and their mask."""
+    cortex, ventricles = np.isin(fit.labels, list(aseg.CORTEX.values())), lateral_ventricles(fit)
+    core = np.isin(fit.labels, _DEEP) | ventricles
+    claustrum = near(np.isin(fit.labels, aseg.PUTAMEN), _CLAUSTRUM_MM)
+    linings = (near(core, _LINING_MM) | claustrum) & (fit.labels > 0) | _gaps(fit.labels, core)
+    return np.where(core | linings & ~cortex | near(ventricles, _LINING_MM), _INSIDE, level), core
+
+
+def _under_cortex(level: Array, fluid: Array) -> Array:
+    """Take off dura and vessels. They can be as bright as white matter, but no cortex covers them."""
+    pieces = ndimage.label((level > 0) & ~near(fluid & (level <= 0), _THINNEST_CORTEX_MM), np.ones((3, 3, 3)))[0]
+    main = pieces == np.bincount(pieces[pieces > 0]).argmax()
+    return np.where((level <= 0) | ndimage.binary_dilation(main, iterations=2, mask=level > 0), level, _OUTSIDE)
+
+
+def _owners(fit: AtlasFit, level: Array, core: Array) -> Array:
+    """Each voxel inside as 1 for the left hemisphere, 2 for the right, or 3 for neither.
+
+    The atlas decides only where it is sure. From there each part spreads through its own white matter, so a gyrus
+    that leans over the midline or onto the cerebellum stays whole.
+    """
+    side, hindbrain = np.where(fit.lateral < 0, 1, 2), np.isin(fit.labels, aseg.HINDBRAIN)
+    crossing = near(core | np.isin(fit.labels, aseg.CORPUS_CALLOSUM), _CROSSING_MM) & ~hindbrain
+    deep = ndimage.binary_erosion(np.isin(fit.labels, list(aseg.WHITE_MATTER.values())))
+    neither = ndimage.binary_erosion(hindbrain, iterations=2) | np.isin(fit.labels, (aseg.BRAINSTEM, aseg.OPTIC_CHIASM))
+    return watershed(-level, np.select([neither, crossing | deep], [3, side]) * (level > 0), mask=level > 0)
+
+
+def surfaces_of_t1(fit: AtlasFit, source: Volume) -> dict[str, Mesh]:
+    """See `cb.extract_hemispheres`. `source` is the image as it was given."""
+    level, core = _filled(fit, whiteness(fit))
+    level = _under_cortex(level, fit.image.data < FLUID_BELOW)
+    owners, wall, surfaces = _owners(fit, level, core), _medial_wall(fit.labels, core), {}
+    for number, side in enumerate(SIDES, 1):
+        own = _without_caves(np.where((owners == number) | (level <= 0), level, _OUTSIDE), wall)
+        surfaces[side] = _surface(fit.image.like(own), side, _T1_SMOOTHING, source)
+    return surfaces
+
+
+def _on_a_millimetre_grid(labels: Volume) -> Volume:
+    labels = labels.cropped(0)
+    shape = np.ceil(np.array(labels.data.shape) * labels.spacing - 1e-3).astype(int)
+    grid = Volume(np.zeros(shape, bool), labels.affine @ np.diag([*(1 / labels.spacing), 1]))
+    return grid.like(resampled(labels, grid, 0)).padded(int(2 * _WALL_MM))
+
+
+def surfaces_of_labels(source: Volume) -> dict[str, Mesh]:
+    """See `cb.extract_hemispheres`. The voxels are whole numbers."""
+    grid = _on_a_millimetre_grid(source.like(aseg.merged(source.data)))
+    labels, surfaces = grid.data, {}
+    for side, white in aseg.WHITE_MATTER.items():
+        if (volume := np.count_nonzero(labels == white) / 1000) < _LEAST_WHITE_ML:
+            raise ConformalBrainError(
+                f"The image holds labels, but only {volume:.0f} ml have FreeSurfer's id of the {side} white matter, "
+                f"{white}. Give the T1, or an aseg as FreeSurfer, FastSurfer or mri_synthseg write it."
+            )
+    own = [np.isin(labels, (aseg.WHITE_MATTER[s], *aseg.NUCLEI[s], *aseg.LATERAL_VENTRICLE[s])) for s in SIDES]
+    core, cortex = np.isin(labels, _DEEP), np.isin(labels, list(aseg.CORTEX.values()))
+    solid = own[0] | own[1] | np.isin(labels, aseg.LESIONS) | _gaps(labels, core) & ~cortex
+    owners, wall = watershed(np.zeros(labels.shape), np.select(own, [1, 2]), mask=solid), _medial_wall(labels, core)
+    for number, side in enumerate(SIDES, 1):
+        level = _without_caves(np.where(owners == number, np.float32(_INSIDE), _OUTSIDE), wall)
+        surfaces[side] = _surface(grid.like(level), side, _LABEL_SMOOTHING, source)
+    return surfaces
