@@ -10,7 +10,7 @@ import conformal_brain as cb
 from conformal_brain.datasets.template import brain_atlas
 from conformal_brain.volume import Volume, aseg
 from conformal_brain.volume.atlas_fit import AtlasFit
-from conformal_brain.volume.hemispheres import _surface, _without_caves
+from conformal_brain.volume.hemispheres import _surface, _warn_if_cut_off, _without_caves
 from conformal_brain.volume.image import resampled
 from conformal_brain.volume.whiteness import whiteness
 
@@ -121,6 +121,14 @@ def test_labels_that_are_not_freesurfers_and_a_t2_are_refused():
     t1 = cb.datasets.mni152().coarser(2)
     with pytest.raises(cb.ConformalBrainError, match="not T1-weighted"):
         cb.extract_hemispheres(t1.like((t1.data > 0) * (1.2 - t1.data)))
+
+
+def test_a_field_of_view_that_cuts_the_brain_is_noticed(recwarn):
+    t1 = cb.datasets.mni152()
+    _warn_if_cut_off(t1)
+    assert not recwarn.list
+    with pytest.warns(cb.ConformalBrainWarning, match="cut off"):
+        _warn_if_cut_off(t1.like(t1.data[:, :, :140]))
 
 
 def test_half_a_brain_is_refused_but_still_has_a_ventricle():

@@ -104,6 +104,7 @@ def test_white_matter_agrees_with_the_templates_own_map_even_under_a_bias_field(
         assert cb.volume.dice(cb.volume.classify(t1.like(t1.data * bias)).labels.data == 3, truth) >= 0.85
 
 
+@pytest.mark.slow
 def test_the_ventricles_lie_where_an_independent_atlas_has_them():
     found = cb.volume.ventricles(cb.volume.classify(cb.datasets.mni152().coarser(2)))
     points = found.world(np.argwhere(found.data))

@@ -5,19 +5,21 @@ Both ways make, on a grid of 1 mm, an image for each side that is positive insid
 
 from __future__ import annotations
 
+import warnings
+
 import numpy as np
 from scipy import ndimage
 from skimage.segmentation import watershed
 
 from .._base import Array
-from ..errors import ConformalBrainError
+from ..errors import ConformalBrainError, ConformalBrainWarning
 from ..mesh.core import Mesh
 from ..mesh.remesh import smooth
 from ..mesh.spaces import geometry_of
 from . import aseg
 from .atlas_fit import FLUID_BELOW, AtlasFit, lateral_ventricles
 from .correction import genus_zero
-from .image import Volume, resampled
+from .image import Volume, bounding_box, resampled
 from .morphology import closing, near
 from .surface import marching_cubes
 from .whiteness import whiteness
@@ -34,6 +36,10 @@ _GAP_MM = 3.0
 """Half the widest gap between the deep structures, such as the one that the choroid plexus fills."""
 _THINNEST_CORTEX_MM = 2.0
 """Between the centres of a voxel of white matter and one of fluid."""
+_AIR_VOXELS, _CROWN_MM = 5, 3.0
+"""Fluid that holds such a cube lies outside the brain, and the cortex of a gyrus's crown is thicker."""
+_MOST_FLAT_MM2 = 2000
+"""Of brain in its outermost slice. A round one has about 500."""
 _CROSSING_MM = 6.0
 """Within this of the deep structures the two sides join, and are parted at the atlas's midline."""
 _WALL_MM, _CORTEX_MM, _WALL_BLUR_MM = 4.0, 3.0, 2.0
@@ -92,7 +98,10 @@ def _filled(fit: AtlasFit, level: Array) -> tuple[Array, Array]:
 
 def _under_cortex(level: Array, fluid: Array) -> Array:
     """Take off dura and vessels. They can be as bright as white matter, but no cortex covers them."""
-    pieces = ndimage.label((level > 0) & ~near(fluid & (level <= 0), _THINNEST_CORTEX_MM), np.ones((3, 3, 3)))[0]
+    fluid = fluid & (level <= 0)
+    air = ndimage.maximum_filter(ndimage.minimum_filter(fluid, _AIR_VOXELS), _AIR_VOXELS)
+    covered = (level > 0) & ~near(fluid, _THINNEST_CORTEX_MM) & ~near(air, _CROWN_MM)
+    pieces = ndimage.label(covered, np.ones((3, 3, 3)))[0]
     main = pieces == np.bincount(pieces[pieces > 0]).argmax()
     return np.where((level <= 0) | ndimage.binary_dilation(main, iterations=2, mask=level > 0), level, _OUTSIDE)
 
@@ -110,8 +119,18 @@ def _owners(fit: AtlasFit, level: Array, core: Array) -> Array:
     return watershed(-level, np.select([neither, crossing | deep], [3, side]) * (level > 0), mask=level > 0)
 
 
+def _warn_if_cut_off(image: Volume) -> None:
+    brain = np.nan_to_num(image.data) > 0
+    brain = brain[bounding_box(brain)]
+    ends = [brain.take(end, axis).sum() / image.spacing[axis] for axis in range(3) for end in (0, -1)]
+    if (area := max(ends) * image.spacing.prod()) > _MOST_FLAT_MM2:
+        message = f"The brain ends in a flat face of {area / 100:.0f} cm², so a part is cut off. Look at the surfaces."
+        warnings.warn(message, ConformalBrainWarning, 4)
+
+
 def surfaces_of_t1(fit: AtlasFit, source: Volume) -> dict[str, Mesh]:
     """See `cb.extract_hemispheres`. `source` is the image as it was given."""
+    _warn_if_cut_off(source)
     level, core = _filled(fit, whiteness(fit))
     level = _under_cortex(level, fit.image.data < FLUID_BELOW)
     owners, wall, surfaces = _owners(fit, level, core), _medial_wall(fit.labels, core), {}

@@ -10,7 +10,8 @@ from . import aseg
 from .atlas_fit import FLUID_BELOW, AtlasFit
 from .morphology import near
 
-_NOISE_BLUR_MM = 0.4
+_NOISE_BLUR_MM, _USUAL_NOISE = (0.4, 0.8), 0.04
+"""The least and the most blur. It grows with the noise in white matter, beyond that of a usual 1 mm scan."""
 _LEVEL_BLUR_MM = 6.0
 """About a gyrus. It follows a coil's bias, and also the bright grey matter of the motor and visual cortex."""
 _LEVEL_STEP = 4
@@ -23,6 +24,12 @@ _BLADE_BLUR_MM = 0.8
 """Half the width of the thinnest gyral blade."""
 _BLADE_RANGE = (-0.35, 0.15)
 """Of whiteness. Darker ridges are grey matter between two sulci, and brighter ones need no help."""
+
+
+def _calmed(image: Array) -> Array:
+    soft = ndimage.gaussian_filter(image, 1)
+    noise = np.std((image - soft)[ndimage.binary_erosion(soft > 0.75, iterations=3)])
+    return ndimage.gaussian_filter(image, np.clip(_NOISE_BLUR_MM[0] * noise / _USUAL_NOISE, *_NOISE_BLUR_MM))
 
 
 def _local_mean(image: Array, mask: Array) -> Array:
@@ -48,7 +55,7 @@ def _with_blades(level: Array) -> Array:
 
 def whiteness(fit: AtlasFit) -> Array:
     """The image from -½ for the grey matter nearby to ½ for the white matter nearby, so that 0 is their border."""
-    image = ndimage.gaussian_filter(fit.image.data, _NOISE_BLUR_MM)
+    image = _calmed(fit.image.data)
     cerebrum = ~near(np.isin(fit.labels, (*aseg.ALL_NUCLEI, *aseg.VENTRICLES, *aseg.HINDBRAIN)), _PARTIAL_VOLUME_MM)
     level = 2 * image - 1.5
     for _ in range(_LEVEL_ROUNDS):
