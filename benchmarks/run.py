@@ -2,6 +2,7 @@
 
 Each measurement runs in a process of its own. The docs are rewritten only by a run of all stages at the default sizes.
 That ends with the area flow, standard space and CAT on one whole hemisphere; --standard runs and rewrites this alone.
+Last comes the command `cortex` on one scan; --cortex runs and rewrites that alone.
 """
 
 import argparse
@@ -19,6 +20,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from scan import whole_scan
 from stages import STAGES, WHOLE_HEMISPHERE, cortex
 
 import conformal_brain as cb
@@ -158,6 +160,11 @@ def publish(results: dict[str, dict[int, dict[str, Any]]], table: str) -> None:
     _rewrite("measured", f"{_machine()}\n\n{table}\n\n{head_to_head()}")
 
 
+def publish_cortex(scan: str = "", name: str | None = None, keep: str | None = None) -> None:
+    print(text := f"{_machine()} {whole_scan(scan, name, keep)}")
+    _rewrite("cortex", text)
+
+
 def scaling(stages: list[str], sizes: list[int]) -> dict[str, dict[int, dict[str, Any]]]:
     with tempfile.TemporaryDirectory() as folder:
         meshes = {size: saved(cortex(size), folder) for size in (_WARM_UP, *sizes)}
@@ -172,11 +179,17 @@ def main() -> None:
     parser.add_argument("--sizes", type=int, nargs="+", default=SIZES)
     parser.add_argument("--stages", nargs="+", default=list(STAGES), choices=STAGES, metavar="STAGE")
     parser.add_argument("--standard", action="store_true", help="only the area flow, standard space and CAT")
+    parser.add_argument("--cortex", nargs="?", const="", metavar="SCAN", help="only that command; on MNI152 by default")
+    parser.add_argument("--name", help="what the manual calls that scan; by default its file's name")
+    parser.add_argument("--keep", metavar="DIR", help="a new folder in which to keep that command's results")
     parser.add_argument("--one", nargs=3, help=argparse.SUPPRESS)
     arguments = parser.parse_args()
     if arguments.one:
         stage, small, large = arguments.one
         print(json.dumps(measure(stage, Path(small), Path(large))))
+        return
+    if arguments.cortex is not None:
+        publish_cortex(arguments.cortex, arguments.name, arguments.keep)
         return
     if not arguments.standard:
         results = scaling(arguments.stages, arguments.sizes)
@@ -186,6 +199,8 @@ def main() -> None:
         publish(results, table)
     print(text := whole_hemisphere())
     _rewrite("standard", text)
+    if not arguments.standard:
+        publish_cortex()
 
 
 if __name__ == "__main__":

@@ -23,6 +23,7 @@ def parser() -> argparse.ArgumentParser:
         sub.set_defaults(module=module)
         if module in ("surfaces", "standard"):
             sub.add_argument("--picture", metavar="PNG", help="also draw the result")
+        if module in ("surfaces", "standard", "cortex"):
             sub.add_argument("--overwrite", action="store_true", help="replace files that this program did not write")
         if name in ("sulci", "register", "average"):
             sub.add_argument(
@@ -33,9 +34,9 @@ def parser() -> argparse.ArgumentParser:
                 "--method", choices=_METHODS, default="depth", help="lui is the published descent, and slow"
             )
             sub.add_argument("--weight", type=float, default=30.0, help="λ, the weight of the landmarks (30)")
-        if name in ("average", "standard", "reproduce", "sweep"):
+        if name in ("average", "standard", "cortex", "reproduce", "sweep"):
             sub.add_argument("--jobs", type=int, help="processes to use; one for each core by default")
-        if name in ("average", "standard", "sweep"):
+        if name in ("average", "standard", "cortex", "sweep"):
             sub.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
         if name in ("reproduce", "sweep"):
             sub.add_argument("--quick", action="store_true", help="use coarse meshes")
@@ -75,6 +76,23 @@ def parser() -> argparse.ArgumentParser:
     add("folder", metavar="DIR")
     add("--no-solutions", action="store_true", help="a copy to hand out: the exercises check answers and show none")
 
+    add = command(
+        "cortex",
+        "cortex",
+        "from a T1 to both hemispheres: white surfaces, spheres, standard space, regions, sulci and a page to check",
+        "brain.nii.gz out",
+        "aseg.mgz out",
+        "derivatives/synthstrip out --jobs 4",
+    )
+    add(
+        "scans",
+        nargs="+",
+        help="T1s without skull, label volumes with FreeSurfer's ids, or a folder of them (BIDS too)",
+    )
+    add(
+        "output", metavar="DIR", help="gets a FreeSurfer subject for each scan, and tables of all; a second run resumes"
+    )
+
     command("check", "surfaces", "report on a mesh; the exit code is 1 if no chapter can use it", "lh.white")("mesh")
 
     add = command(
@@ -98,7 +116,12 @@ def parser() -> argparse.ArgumentParser:
     add("image")
     add("output", help=_OUTPUT)
     add("--labels", type=int, nargs="+", help="all non-zero voxels by default")
-    add("--t1", choices=("white", "outer", "ventricles"), help="segment this from a skull-stripped T1")
+    add(
+        "--t1",
+        choices=("white", "outer", "ventricles"),
+        help="segment this from a skull-stripped T1; white is the whole brain's, "
+        "and the command cortex gives each hemisphere",
+    )
     add("--vertices", type=int, help="decimate to about so many")
     add(
         "--handles",

@@ -2,7 +2,6 @@
 
 import json
 import re
-import tempfile
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
@@ -24,8 +23,10 @@ from ..registration.standard_fit import cortex_relief
 from ..sphere.warp import LEVEL
 from ..viz.figures import panels, png_bytes
 from ..viz.scene import Scene
+from .batches import QUALITY, csv_bytes, written
 
-QUALITY, TABLE, PICTURE = "quality.json", "regions.csv", "png"
+TABLE, PICTURE = "regions.csv", "png"
+FIGURES = ("depth_correlation", "area_error", "angle_error", "wall_share")
 QUALITY_VERSION = 1
 _SPHERES = ("sphere.reg", "sphere.reg.surf.gii")
 _ANNOTATION, _LABELS = "aparc.annot", "aparc.label.gii"
@@ -96,16 +97,21 @@ def _ending(overlay: Overlay) -> str:
     return f"{'label' if overlay.is_labels else 'func' if len(overlay.columns) > 1 else 'shape'}.gii"
 
 
-def _picture(result: Standard, title: str) -> bytes:
-    """From outside and from the midline: the regions, and the subject's folds beside fsaverage's."""
+def region_colours(result: Standard) -> Array:
+    """(n, 3) the colour of each vertex's region; the wall is light grey."""
     colours = np.full((max(result.regions) + 1, 3), 0.8)
     for key, (_, rgba) in result.regions.items():
         colours[key] = rgba[:3] if key else 0.8
+    return colours[result.labels]
+
+
+def _picture(result: Standard, title: str) -> bytes:
+    """From outside and from the midline: the regions, and the subject's folds beside fsaverage's."""
     target, grid = atlas(result.side).target, icosphere(LEVEL)
     folds = Scene(grid, cmap="RdBu_r", limits=(-2.5, 2.5), label="sulcal depth (s.d.)")
     own, theirs = cortex_relief(result.mapping, grid.vertices, target.cortex).depth[:, 0], target.depth[:, 0]
     scenes = [
-        Scene(result.mapping.mesh, colours[result.labels], title=title + ": DOUBTFUL" * bool(result.doubts)),
+        Scene(result.mapping.mesh, region_colours(result), title=title + ": DOUBTFUL" * bool(result.doubts)),
         folds.but(values=np.where(target.cortex > 0.5, own, np.nan), title="its folds on the standard sphere"),
         folds.but(
             values=np.where(target.cortex > 0.5, theirs, np.nan), title=f"fsaverage: r = {result.correlation:.2f}"
@@ -116,7 +122,7 @@ def _picture(result: Standard, title: str) -> bytes:
     return png_bytes(panels(views, 3, 3.2))
 
 
-def _quality(result: Standard, job: Job) -> bytes:
+def figures_of(result: Standard) -> dict[str, float]:
     cortex, areas = result.labels > 0, result.mapping.mesh.vertex_areas
     own, seen = areas[cortex], result.mapping.sphere.vertex_areas[cortex]
     growth = np.log2(seen / seen.sum() + 1e-300) - np.log2(own / own.sum() + 1e-300)
@@ -126,8 +132,24 @@ def _quality(result: Standard, job: Job) -> bytes:
         "angle_error": result.mapping.distortion.angle_error,
         "wall_share": 1 - own.sum() / areas.sum(),
     }
-    quality = {name: round(float(value), 4) for name, value in figures.items()}
-    return json.dumps({"version": QUALITY_VERSION, **quality, "doubts": result.doubts, "stamp": job.stamp}).encode()
+    return {name: round(float(value), 4) for name, value in figures.items()}
+
+
+def _quality(result: Standard, job: Job) -> bytes:
+    quality = {"version": QUALITY_VERSION, **figures_of(result), "doubts": result.doubts, "stamp": job.stamp}
+    return json.dumps(quality).encode()
+
+
+def _overlay_files(overlays: dict[str, Overlay], side: str) -> dict[str, bytes]:
+    structure = f"Cortex{side.title()}"
+    return {name: written(name, write_vertex_data, replace(o, structure=structure)) for name, o in overlays.items()}
+
+
+def registration_files(result: Standard) -> dict[str, bytes]:
+    """The registered sphere and the regions, for FreeSurfer and as GIFTI."""
+    spheres = {name: written(name, write_sphere, result.mapping.mesh, result.sphere) for name in _SPHERES}
+    overlays = {_ANNOTATION: _annotation(result), _LABELS: Overlay(result.labels, ("aparc",), result.regions)}
+    return spheres | _overlay_files(overlays, result.side)
 
 
 def files_of(job: Job) -> dict[str, bytes]:
@@ -138,22 +160,17 @@ def files_of(job: Job) -> dict[str, bytes]:
     maps = {name: _own_map(name, path, mesh) for name, path in job.maps.items()}
     result = standardised(hemisphere(mesh, side), atlas(side))
 
-    overlays = {_ANNOTATION: _annotation(result), _LABELS: Overlay(result.labels, ("aparc",), result.regions)}
+    overlays = {}
     for name, overlay in maps.items():
         overlays[f"{name}.{job.space}.{_ending(overlay)}"] = _moved(overlay, partial(result.to_space, space=job.space))
     for name, path in job.atlases.items():
         overlay = read_overlay(path)
         overlays[f"{name}.native.{_ending(overlay)}"] = _moved(overlay, result.from_space)
-    with tempfile.TemporaryDirectory() as scratch:
-        for name in _SPHERES:
-            write_sphere(Path(scratch, name), result.mapping.mesh, result.sphere)
-        for name, overlay in overlays.items():
-            write_vertex_data(Path(scratch, name), replace(overlay, structure=structure))
-        files = {name: Path(scratch, name).read_bytes() for name in (*_SPHERES, *overlays)}
+    files = registration_files(result) | _overlay_files(overlays, side)
 
     means = {name: overlay.values for name, overlay in maps.items() if _ending(overlay) == "shape.gii"}
     return files | {
-        TABLE: result.table(means).to_csv(index=False, float_format="%.6g", lineterminator="\n").encode(),
+        TABLE: csv_bytes(result.table(means)),
         PICTURE: _picture(result, str(job.source)),
         QUALITY: _quality(result, job),
     }

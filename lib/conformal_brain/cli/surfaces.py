@@ -23,6 +23,7 @@ from ..mesh.spaces import geometry_of
 from .outputs import command_outputs, picture, progress
 
 _SIDES = ("left", "right", "superior")
+_TO_CORTEX = "`conformal-brain cortex SCAN OUT` makes each hemisphere from a T1, with its sulci and regions."
 
 
 def _around(scene: Any) -> list[Any]:
@@ -88,6 +89,8 @@ def surface(a: Namespace) -> None:
         mesh = Mesh(mesh.vertices, mesh.faces, {**mesh.metadata, "volume_geometry": geometry})
         cb.write_mesh(out.stage(a.output), mesh)
         print(f"{mesh}: genus {mesh.topology.genus}, area {mesh.area:,.0f} mm², volume {mesh.volume:,.0f} mm³")
+        if a.t1 == "white":
+            print(f"This is the whole brain's white matter, cerebellum and all. {_TO_CORTEX}")
         picture(a, out, lambda: _around(cb.viz.Scene(mesh)))
 
 
@@ -162,7 +165,8 @@ def sulci(a: Namespace) -> None:
         subject = cb.hemisphere(cb.read_mesh(a.mesh, a.space), a.hemisphere)
         found = cb.find_sulci(subject, method=a.method)
         if not found:
-            raise ConformalBrainError(f"No sulcus was found, so {a.output} was not written. {subject.doubt}")
+            cure = f"A whole brain has to be parted first: {_TO_CORTEX}"
+            raise ConformalBrainError(f"No sulcus was found, so {a.output} was not written. {subject.doubt} {cure}")
         cb.write_landmarks(out.stage(a.output), found)
         for name, curve in found.items():
             print(f"{name:<20}{curve.length:6.1f} mm   confidence {curve.confidence:.2f}")

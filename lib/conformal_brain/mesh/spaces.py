@@ -18,6 +18,8 @@ PLACEMENT = ("space", "volume_geometry", "volume_file", "to_scanner", "unit")
 """The keys of the metadata that place a mesh in the world. `unit` is in mm, and `to_scanner` a 4x4 matrix."""
 _LIA = np.array([[-1.0, 0, 0], [0, 0, 1], [0, -1, 0]])
 """Surface RAS takes every image's axes to run left, inferior and anterior, about its middle voxel."""
+_CONFORMED_SIZE = 256
+"""Voxels of 1 mm along each side of the image on which FreeSurfer works."""
 
 
 def geometry_of(affine: Array, shape: tuple[int, ...]) -> dict[str, list[float]]:
@@ -26,6 +28,16 @@ def geometry_of(affine: Array, shape: tuple[int, ...]) -> dict[str, list[float]]
     axes, middle = affine[:3, :3] / spacing, affine[:3] @ [*(np.array(shape) / 2), 1]
     directions = {f"{name}ras": axis.tolist() for name, axis in zip("xyz", axes.T)}
     return {"volume": list(shape), "voxelsize": spacing.tolist(), **directions, "cras": middle.tolist()}
+
+
+def conformed(metadata: Mapping[str, Any]) -> dict[str, Any]:
+    """The metadata of a mesh in "scanner" space, with its image as FreeSurfer would resample it, about the same middle.
+
+    Surface RAS is then only shifted from the scanner's. With the image's own axes it could be turned or mirrored.
+    """
+    axes = {f"{name}ras": axis.tolist() for name, axis in zip("xyz", _LIA.T)}
+    grid = {"volume": [_CONFORMED_SIZE] * 3, "voxelsize": [1.0] * 3, **axes}
+    return {**metadata, "volume_geometry": metadata["volume_geometry"] | grid}
 
 
 def surface_to_scanner(metadata: Mapping[str, Any]) -> Array | None:

@@ -1,4 +1,4 @@
-"""Slices of an image with the outlines of masks."""
+"""Slices of an image with the outlines of masks or of surfaces."""
 
 import io
 from collections.abc import Mapping
@@ -7,10 +7,12 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from scipy import ndimage
 
+from ..mesh.core import Mesh
 from ..volume._labels import holds_many_labels
 from ..volume.image import Volume, bounding_box
 from ._text import plain_legend
@@ -18,6 +20,10 @@ from .figures import plots
 from .scene import PALETTE
 
 PLANES = ("sagittal", "coronal", "axial")
+_SECTIONS = (0.14, 0.3, 0.44, 0.56, 0.7, 0.86)
+"""Where surfaces are cut, as fractions of their extent. No cut falls between the hemispheres."""
+_OUTLINES = ("#ff3b30", "#00b0ff")
+"""Colours that show on both white and grey matter."""
 
 
 def _world_box(image: Volume) -> np.ndarray:
@@ -56,6 +62,32 @@ def slice_figure(
     handles = [Line2D([], [], color=colour) for _, colour in zip(masks, cycle(PALETTE))]
     if masks:
         plain_legend(figure, handles, list(masks), loc="outside lower center", ncols=3)
+    return figure
+
+
+def _section(mesh: Mesh, axis: int, position: float) -> np.ndarray:
+    """(k, 2, 2) the segments in which a plane across a world axis cuts the faces."""
+    beyond = (mesh.vertices[:, axis] > position)[mesh.faces]
+    crossed = beyond != np.roll(beyond, -1, 1)  # two edges of a face, or none
+    start, end = mesh.vertices[mesh.faces[crossed]], mesh.vertices[np.roll(mesh.faces, -1, 1)[crossed]]
+    points = start + ((position - start[:, axis]) / (end - start)[:, axis])[:, None] * (end - start)
+    return np.delete(points, axis, 1).reshape(-1, 2, 2)
+
+
+def section_figure(image: Volume, surfaces: Mapping[str, Mesh], axis: int) -> Figure:
+    """Six slices across world axis 0, 1 or 2, with the outline of each named surface, which is in the image's world."""
+    image, along = image.cropped(0), np.concatenate([mesh.vertices[:, axis] for mesh in surfaces.values()])
+    across, up = np.delete(np.ptp(_world_box(image), axis=0), axis)
+    figure, axes = plots(3, 2, width=4.6, height=4.6 * up / across + 0.6)
+    for ax, position in zip(axes, np.round(along.min() + np.ptp(along) * np.array(_SECTIONS))):
+        _draw(ax, image, {}, axis, position)
+        for mesh, colour in zip(surfaces.values(), cycle(_OUTLINES)):
+            lines = LineCollection(list(_section(mesh, axis, position)), colors=colour, linewidths=0.8)
+            ax.add_collection(lines, autolim=False)
+        for x, letter in zip((0.03, 0.97), "LR" if axis else "PA"):
+            ax.text(x, 0.95, letter, color="white", ha="center", va="center", transform=ax.transAxes)
+    handles = [Line2D([], [], color=colour) for _, colour in zip(surfaces, cycle(_OUTLINES))]
+    plain_legend(figure, handles, list(surfaces), loc="outside lower center", ncols=2)
     return figure
 
 
