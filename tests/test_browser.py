@@ -27,9 +27,10 @@ FLAGS = (
 PRELUDE = """
 quick, average = True, False
 # Without a graphics card, still figures and antialiasing would take most of the time.
-import functools, k3d, conformal_brain as cb
+import functools, k3d, matplotlib.figure, conformal_brain as cb
 skip, Report = lambda *a, **k: None, cb.workbook.Report
-cb.viz.panels = cb.viz.animation = Report.figure = Report.animation = Report.illustration = skip
+cb.viz.panels = lambda *a, **k: matplotlib.figure.Figure(layout="constrained")
+cb.viz.animation = Report.figure = Report.animation = Report.illustration = skip
 k3d.plot = functools.partial(k3d.plot, antialias=0)
 """
 pytestmark = [pytest.mark.slow, pytest.mark.skipif(not BROWSER, reason="no Chromium on PATH or in $CHROMIUM")]

@@ -189,7 +189,8 @@ def test_a_chapter_that_ends_well_is_quiet_is_not_interrupted_and_needs_no_home(
         env=os.environ | {"HOME": os.path.abspath("home"), "TMPDIR": str(scratch)},
         capture_output=True, encoding="utf-8",
     )  # fmt: skip
-    said = [line for line in (done.stdout + done.stderr).splitlines() if line and not line.startswith("running")]
+    progress = ("running", "binding")
+    said = [line for line in (done.stdout + done.stderr).splitlines() if line and not line.startswith(progress)]
     assert done.returncode == 0 and len(said) == 1 and "index.html" in said[0], said
     assert not Path("interrupted").exists() and not list(scratch.iterdir())
 

@@ -1,4 +1,4 @@
-"""Standard space: the fit against surfaces whose answer is known, and the carrying against closed forms and Workbench."""
+"""Standard space: the fit on surfaces whose answer is known, and the carrying against closed forms and Workbench."""
 
 import shutil
 import subprocess

@@ -92,7 +92,7 @@ def _descend(own: Volume, model: Volume, matrices: list[Array], steps: int) -> A
     ids = np.argwhere(model.data > 0.02)
     ids = ids[np.random.default_rng(0).permutation(len(ids))[: _AFFINE_SAMPLES // len(matrices)]]
     points, wanted = np.c_[model.world(ids), np.ones(len(ids))], model.data[tuple(ids.T)]
-    slopes = np.stack(np.gradient(own.data), -1) @ np.linalg.inv(own.affine[:3, :3])
+    slopes = np.stack(list(np.gradient(own.data)), -1) @ np.linalg.inv(own.affine[:3, :3])
     slopes_along = [own.like(np.ascontiguousarray(slopes[..., axis])) for axis in range(3)]
     misfits = []
     for k, matrix in enumerate(matrices):
