@@ -103,6 +103,7 @@ def test_misfits_are_found_before_anything_is_mapped(run, monkeypatch):
     assert ".fcsv" in run("sulci a.gii curves.xlsx", 1).err
 
 
+@pytest.mark.slow
 def test_sulci_register_average(run):
     for name, donor, side in (
         ("a.lh.gii", "10021", "left"),

@@ -128,6 +128,7 @@ def test_workbench_takes_the_twins_and_finds_them_on_the_scan(study, tmp_path):
     assert np.mean(nib.load(sampled).agg_data() > 0.4) > 0.95
 
 
+@pytest.mark.slow
 def test_standard_and_sulci_take_the_output(study, tmp_path):
     options = ["--hemisphere", "left", "--carry", "curv", "--to", "fsaverage5"]
     assert main(["standard", str(study / "out"), str(tmp_path), *options]) == 0

@@ -63,6 +63,7 @@ def test_every_public_name_exists_and_is_in_the_manual():
 
 @pytest.mark.filterwarnings("ignore::conformal_brain.ConformalBrainWarning")
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.slow
 def test_the_manuals_examples_run_and_its_links_lead_somewhere(page, tmp_path, monkeypatch):
     text, names = page.read_text("utf-8"), {}
     monkeypatch.chdir(tmp_path)

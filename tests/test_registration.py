@@ -44,6 +44,7 @@ def test_the_gradients_of_all_terms_match_finite_differences():
         assert (term(x + change)[0] - term(x - change)[0]) / 2 == pytest.approx((term(x)[1] * change).sum(), rel=1e-3)
 
 
+@pytest.mark.slow
 def test_mismatch_falls_as_the_weight_grows_and_nothing_folds(prepared, other):
     matches = [cb.register(other, prepared, method="landmarks", weight=weight) for weight in (0, 1, 30, 1e3, 3e3)]
     assert np.allclose(matches[0].moving_sphere, other.mapping.points)
@@ -139,6 +140,7 @@ def test_far_landmarks_get_the_likely_cause(prepared, change, advice):
         on_sphere(prepared.mapping, {name: change(curve.points) for name, curve in prepared.sulci().items()})
 
 
+@pytest.mark.slow
 def test_a_cohort_goes_on_without_a_bad_subject_and_mirrors_right_sides(cortex, prepared, other, tmp_path):
     (tmp_path / "broken.gii").write_text("<GIFTI")
     subjects = {

@@ -204,6 +204,7 @@ def test_workbench_keeps_our_labels(zero):
 
 
 @needs_workbench
+@pytest.mark.slow
 def test_workbench_opens_what_the_commands_write():
     mesh = cb.datasets.fsaverage("white", "right")
     cb.write_mesh("rh.white", mesh)

@@ -116,6 +116,7 @@ def test_two_basins_are_split_at_their_pass_and_anchored_far_apart():
 
 @pytest.mark.filterwarnings("ignore:Sulci not found")
 @pytest.mark.parametrize("side", ["left", "right"])
+@pytest.mark.slow
 def test_named_sulci_lie_on_region_borders_that_the_method_never_saw(side):
     """The atlas's border of the cuneus runs along the wall of the parieto-occipital fissure, not along its floor."""
     gaps, deeper, found = [], [], 0
@@ -135,6 +136,7 @@ def test_named_sulci_lie_on_region_borders_that_the_method_never_saw(side):
     assert found >= 58 and max(gaps) < 3 and np.median(deeper) > 0
 
 
+@pytest.mark.slow
 def test_names_ignore_pose_units_and_vertex_order(cortex, prepared, disguise):
     other, order, _ = disguise(cortex, 2, 1e-3)
     found = cb.find_sulci(other)
@@ -145,12 +147,14 @@ def test_names_ignore_pose_units_and_vertex_order(cortex, prepared, disguise):
     assert np.median(gaps) < 0.5 and gaps[0] < 2
 
 
+@pytest.mark.slow
 def test_sulci_are_not_invented(cortex):
     for mesh, side in ((D.bumpy_sphere(4, 0.2, 60), "left"), (cortex, "right")):
         with pytest.warns(cb.ConformalBrainWarning, match=f"not found.*does not resemble a {side} hemisphere"):
             assert cb.find_sulci(mesh, side) == {}
 
 
+@pytest.mark.slow
 def test_a_sulcus_that_was_ironed_out_is_reported_missing(cortex, prepared):
     curve = prepared.sulci()["superior_frontal"]
     near = np.clip(2.5 - cb.mesh.edge_distances(cortex, curve.nearest_vertices) / 20, 0, 1)[:, None]

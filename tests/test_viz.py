@@ -89,6 +89,7 @@ def opengl(tmp_path):
         pytest.skip(str(error))
 
 
+@pytest.mark.slow
 def test_polyscope_draws_real_pixels(opengl, tmp_path):
     pictures, plain = [], Scene(BALL)
     for scene in (

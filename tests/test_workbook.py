@@ -52,6 +52,7 @@ def snapshot(folder):
     return {file: file.read_bytes() for file in Path(folder).rglob("*") if file.is_file()}
 
 
+@pytest.mark.slow
 def test_reports_are_computed_escaped_and_survive_a_failure(toy, capsys):
     name = '=<script>alert("x")</script>'
     assert main(["reproduce", "42", "-p", "size", "3", "-p", "name", name]) == 0
@@ -90,6 +91,7 @@ def test_mistakes_are_refused_before_anything_runs(toy):
     assert toy() == 0 and Path("README.md").read_text() == "mine"
 
 
+@pytest.mark.slow
 def test_a_sweep_records_failures_resumes_and_notices_changes(toy):
     Path("input.txt").write_text("1")
     with pytest.warns(cb.ConformalBrainWarning, match="1 of 2 runs failed"):
