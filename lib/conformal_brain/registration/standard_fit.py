@@ -30,10 +30,13 @@ POSITION_BLUR = 4.0
 """In mm: enough to smooth a bank, and little enough to tell it from the next."""
 WALL_WEIGHT = 1e-3
 """What the medial wall counts in the equations for depth. With 0 they would have no solution there."""
-EVENNESS = 2.0
+EVENNESS = 1.5
 """The price of a change of area, against that of a change of angles."""
-BAND_WEIGHTS, POSITION_WEIGHT, STRAIN_WEIGHT = (1.0, 0.3), 30.0, 0.4
-"""Of the energy's terms. Position, which varies slowly, keeps each fold from locking onto its neighbour."""
+BAND_WEIGHTS, POSITION_WEIGHT, STRAIN_WEIGHT = (1.0, 0.3), 30.0, 0.6
+"""Of the energy's terms. Position, which varies slowly, keeps each fold from locking onto its neighbour.
+
+With EVENNESS, they gave seven people the best overlap of regions at an area error under 0.55. The optimum is flat.
+"""
 _STEPS, _TOLERANCE = 400, 4e-3
 
 
