@@ -48,6 +48,13 @@ def _run(manifest: dict[str, Any]) -> str:
     return f'<details class="run"><summary>What this page was computed from</summary><dl>{table}</dl></details>'
 
 
+def _relinked(text: str, chapters: Collection[str]) -> str:
+    """Links to notebooks lead to their pages, whatever those were made from, or are plain words if there is none."""
+    return _CHAPTER_LINK.sub(
+        lambda link: f'<a href="{link[2]}.html">{link[1]}</a>' if link[2] in chapters else link[1], text
+    )
+
+
 def _from_notebook(folder: Path, manifest: dict[str, Any], sources: Path, chapters: Collection[str]) -> str:
     notebook = json.loads((folder / EXECUTED).read_bytes())
     view = publish(folder / "view.html", sources) if report_outputs(folder).is_ours(folder / "view.html") else ""
@@ -55,7 +62,7 @@ def _from_notebook(folder: Path, manifest: dict[str, Any], sources: Path, chapte
     for cell in cells:
         source = "".join(cell["source"])
         if cell["cell_type"] == "markdown":
-            cell["source"] = _CHAPTER_LINK.sub(lambda link: link[0] if link[2] in chapters else link[1], source)
+            cell["source"] = _relinked(source, chapters)
         if "parameters" in cell["metadata"].get("tags", ()):
             used = ", ".join(f"{name} = {value!r}" for name, value in manifest["parameters"].items())
             cell["outputs"] = [_html_output(f'<p class="caption">This page ran with {html.escape(used)}.</p>')]

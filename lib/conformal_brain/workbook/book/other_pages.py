@@ -16,7 +16,9 @@ from ..ledger import STANDARD
 from ..verdicts import Verdict
 from .chapter_pages import publish
 
-_MANUAL = "own-data cortex commands sweeps teaching library departures validation performance extending".split()
+_MANUAL = (
+    "own-data cortex standard-space commands sweeps teaching library departures validation performance extending"
+).split()
 """The pages of docs/ in reading order; any other follows them."""
 
 
