@@ -46,6 +46,14 @@ def test_the_other_surfaces_are_spheres_and_the_data_is_small():
     assert sum(file.stat().st_size for file in bundled("data").glob("*.npz")) < 25e6
 
 
+def test_the_enlarged_ventricles_lie_three_millimetres_outside_the_template():
+    enlarged, template = D.ventricles("enlarged"), D.ventricles("template")
+    nearest = cb.mesh.closest_points(template, enlarged.vertices[::10])
+    outwards = ((enlarged.vertices[::10] - nearest.points) * nearest.sample(template.vertex_normals)).sum(1)
+    assert is_a_sphere(enlarged) and np.median(outwards) == pytest.approx(3, abs=0.5) and outwards.min() > 0
+    assert "synthetic" in cb.workbook.surface("enlarged", structure="ventricles").name
+
+
 def test_the_drawn_sulci_lie_in_valleys():
     concavity = cb.mesh.mean_curvature(D.s1(), 1.5)
     assert [curve.sample(concavity).mean() > 0.1 for curve in D.s1_sulci().values()] == [True] * 4

@@ -15,7 +15,7 @@ from ..mesh.voxels.image import Volume
 DONORS = ("9861", "10021", "12876", "14380", "15496", "15697")
 """The six people of `cortex` and `hippocampus`: donors of the Allen Human Brain Atlas."""
 HEMISPHERES: tuple[str, ...] = ("left", "right")
-VENTRICLES = ("template", "S1")
+VENTRICLES = ("template", "S1", "enlarged")
 
 
 def _donor_file(kind: str, donor: str | int, hemisphere: str) -> str:
@@ -114,7 +114,8 @@ def ventricles(source: str = "template") -> Mesh:
     Parameters
     ----------
     source
-        "template" for an average of 35 people, or "S1" for the person of `s1`.
+        "template" for an average of 35 people, or "S1" for the person of `s1`. "enlarged" is synthetic: the template
+        with every wall moved outwards by 3 mm, to stand in for a patient's ventricles.
 
     Returns
     -------

@@ -82,7 +82,7 @@ def surface(subject: str | int, vertices: int = 0, structure: str = "cortex") ->
     text, labels = str(subject), None
     key, side = text.removesuffix("_right").removesuffix("_left"), side_of(text)
     if structure == "ventricles" and text in brains.VENTRICLES:
-        mesh, name = brains.ventricles(text), f"{text} ventricles"
+        mesh, name = brains.ventricles(text), f"{text} ventricles".replace("enlarged", "synthetic enlarged")
     elif structure == "hippocampus" and key in brains.DONORS:
         mesh, name = brains.hippocampus(key, side), f"donor {key}, {side} hippocampus"
     elif structure == "cortex" and key in brains.DONORS:
