@@ -1,4 +1,4 @@
-"""Ten sulci on fsaverage5, traced by program through model-labelled waypoints."""
+"""Ten sulci and the rim of the corpus callosum on fsaverage5, traced by program through model-labelled waypoints."""
 
 from itertools import pairwise
 
@@ -38,6 +38,11 @@ WAYPOINTS = {
 They lie in its valleys. Where the average has two, they take the one that the Desikan-Killiany-Tourville protocol
 follows in OASIS-TRT-20's subjects 1 to 7: the superior frontal curve thus ends in the intermediate frontal sulcus.
 """
+CALLOSAL_RIM = [
+    *[(16, -3), (29, -3), (33, 6), (28, 16), (17, 24), (5, 29), (-8, 30), (-22, 28), (-36, 25), (-44, 17), (-42, 6)],
+    *[(-33, 6), (-28, 14), (-18, 19), (-5, 20), (7, 17), (16, 11), (19, 5)],
+]
+"""(y, z) in mm, where the same surface meets the midplane: from the rostrum over the top, and back underneath."""
 _CURVATURE_BLUR = 2.0  # mm
 _STEEPNESS = 2.0  # gentle: between waypoints the path seeks the valley's floor, and makes no detour
 
@@ -55,5 +60,8 @@ def build() -> tuple[Mesh, dict[str, Array]]:
         stops = cKDTree(mesh.vertices).query(waypoints)[1]
         legs = [shortest_path(mesh, start, end, price)[1:] for start, end in pairwise(stops)]
         arrays[name] = mapping.points[np.concatenate([stops[:1], *legs])].astype(np.float32)
+    stops = cKDTree(mesh.vertices).query([(0, y, z) for y, z in (*CALLOSAL_RIM, CALLOSAL_RIM[0])])[1]
+    legs = [shortest_path(mesh, start, end)[1:] for start, end in pairwise(stops)]
+    arrays["callosal_rim"] = mapping.points[np.concatenate([stops[:1], *legs])].astype(np.float32)
     originals = mesh.vertices[: len(coarse.vertices)]  # `subdivide` puts the new vertices last
     return coarse.moved(originals), arrays

@@ -147,3 +147,37 @@ def test_the_ventricles_segment_and_match():
         assert (len(flow.zeros), len(flow.patches)) == (3, 6)
         assert_tiled(flow)
     assert_homeomorphism(match)
+
+
+def test_curves_become_boundaries_in_their_order_and_a_closed_one_a_hole():
+    ball, other = cb.mesh.icosphere(5), cb.mesh.icosphere(4)
+    south, north = (cb.mesh.level_curves(other, other.vertices[:, 2], z)[0] for z in (-0.8, 0.6))
+    meridian = cb.mesh.closest_points(other, np.array([(np.cos(t), 0, np.sin(t)) for t in np.linspace(0, 1, 30)]))
+    opened = cb.flow.cut_along(ball, [north, meridian, south])  # the meridian runs into the northern circle
+    heights = [opened.vertices[loop, 2].mean() for loop in opened.topology.boundaries]
+    assert heights == pytest.approx([0.6, 0.25, -0.8], abs=0.05)
+    assert opened.area == pytest.approx(2 * np.pi * 1.4, rel=0.02)  # Archimedes' zone
+    assert np.array_equal(opened.vertices, ball.vertices[opened.metadata["source"]])
+    with pytest.raises(cb.MeshError, match="Curve 1 is too short, or too close"):
+        cb.flow.cut_along(ball, [north, north])
+
+
+def test_the_sides_and_the_angle_error_of_a_known_rectangle():
+    sheet = D.sheet((2, 1), (10, 6))
+    flow = cb.flow_segmentation(sheet, corners=[0, 70, 76, 6])
+    sides = [flow.patches[0].uv[side] for side in flow.patches[0].sides]
+    assert [len(side) for side in sides] == [11, 7, 11, 7]
+    assert np.allclose([side.mean(0) for side in sides], [(0.5, 0), (1, 0.25), (0.5, 0.5), (0, 0.25)])
+    change = np.degrees(np.arctan(2 * 5 / 6) - np.arctan(5 / 6))  # of two of the three angles of each triangle
+    assert flow.angle_error() < 1e-6
+    assert flow.angle_error(sheet.vertices * (1, 2, 1)) == pytest.approx(change * np.sqrt(2 / 3))
+
+
+def test_a_rectangle_has_its_cuts_colours_on_its_sides():
+    flow, names = cb.flow_segmentation(D.plate(spacing=0.05)), list("abcde")
+    on_surface = {one.name: one.colour for one in cb.viz.patch_scene(flow, names=names).overlays}
+    for patch, scene in zip(flow.patches, cb.viz.rectangle_scenes(flow, names=names)):
+        right, left = scene.overlays[:2]
+        rim = flow.mesh.vertices[flow.mesh.topology.boundaries[names.index(right.name)]]
+        assert np.linalg.norm(rim - patch.locate(right.parts[0][:, :2]).points[0], axis=1).min() < 0.05
+        assert (left.name, left.colour, right.colour) == ("a", on_surface["a"], on_surface[right.name])

@@ -177,3 +177,13 @@ def test_a_named_curve_runs_the_length_of_its_sulcus(prepared, name, one, others
 
     curve = prepared.sulci()[name]
     assert covered(curve) > 2 / 3 > covered(curve[: len(curve.points) // 2])
+
+
+@pytest.mark.parametrize("side", ["left", "right"])
+def test_the_callosal_rim_is_a_closed_curve_round_the_top_of_the_medial_wall(side):
+    mesh, wall = cb.datasets.cortex("10021", side), cb.datasets.cortex_labels("10021", side) == 0
+    rim = cb.sulci.landmark_curves(mesh, side)["callosal_rim"]
+    assert np.allclose(rim.points[0], rim.points[-1]) and 55 < np.ptp(rim.points[:, 1]) < 95  # mm, front to back
+    assert rim.sample(cb.mesh.edge_distances(mesh, np.flatnonzero(wall))).mean() < 3
+    with pytest.raises(cb.ConformalBrainError, match="does not resemble"):
+        cb.sulci.landmark_curves(cb.datasets.bumpy_sphere(3), side)

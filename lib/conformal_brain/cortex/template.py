@@ -27,17 +27,20 @@ class Template:
         Its sulcal depth and position on the sphere.
     curves : dict
         Each sulcus by name, as directions (k, 3) on its sphere.
+    callosal_rim : Array
+        (k, 3) the same for the closed curve round the corpus callosum.
     """
 
     depth_maps: DepthMaps
     curves: Mapping[str, Array]
+    callosal_rim: Array
 
     def mirrored(self) -> Template:
         """The template of the other side. The icosphere is its own mirror image, so its values only change places."""
         flip, old = np.array([-1, 1, 1]), self.depth_maps
         order = icosphere_locator(LEVEL)(icosphere(LEVEL).vertices * flip).nearest_vertices
         mirror = DepthMaps(old.share[order], old.depth[order], old.position[order] * flip)
-        return Template(mirror, {name: curve * flip for name, curve in self.curves.items()})
+        return Template(mirror, {name: curve * flip for name, curve in self.curves.items()}, self.callosal_rim * flip)
 
 
 @cache
@@ -48,4 +51,5 @@ def template(hemisphere: str) -> Template:
         return template("left").mirrored()
     arrays = {name: array.astype(float) for name, array in load("template")[1].items()}
     depth_maps = DepthMaps(*(arrays.pop(name) for name in ("share", "depth", "position")))
-    return Template(depth_maps, {name: unit(curve) for name, curve in arrays.items()})
+    rim = unit(arrays.pop("callosal_rim"))
+    return Template(depth_maps, {name: unit(curve) for name, curve in arrays.items()}, rim)

@@ -1,5 +1,7 @@
 """Our automatic placing of the holes and cuts that Wang 2007 §V.A-B describes. Meshes are in RAS."""
 
+from collections.abc import Iterable
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -8,13 +10,24 @@ from .._runtime.base import Array, unit
 from .._runtime.limits import POSITIVE, SIGNED
 from ..errors import ConformalBrainError, MeshError
 from ..mesh.core import Mesh, vertex_ids
+from ..mesh.cutting import cut
 from ..mesh.diagnosis import checked
 from ..mesh.paths import edge_distances, shortest_path
-from ..mesh.points import SurfacePoints, arc_lengths
+from ..mesh.points import SurfacePoints, arc_lengths, closest_points, unit_speed
 from ._horns import horn_tips
 from .segmentation import flow_segmentation
 
 HORNS = ("frontal", "left occipital", "left temporal", "right occipital", "right temporal")
+_LEG = 3
+"""A cut runs straight for about this many edges at a time. The flow would stand still in each notch of a jagged one."""
+_CLEARANCE = 3
+"""A cut stays more than this many mean edges away from the earlier ones, so that they open separately."""
+
+
+def _with_rims_last(mesh: Mesh, source: Array, rank: Array) -> Mesh:
+    """Sort the vertices by `rank`, which is -1 off the rims, since boundaries are numbered by their highest id."""
+    order = np.argsort(rank, kind="stable")
+    return Mesh(mesh.vertices[order], np.argsort(order)[mesh.faces], {**mesh.metadata, "source": source[order]})
 
 
 @validated(centres=Shaped("k", "iu"), radius=POSITIVE)
@@ -65,9 +78,62 @@ def punch(mesh: Mesh, centres: ArrayLike, radius: float) -> Mesh:
         raise MeshError(
             f"Holes of radius {radius:g} mm run into each other or split the surface. Choose another radius."
         )
-    # Boundaries are numbered by their highest vertex id, so the rims go last, hole by hole.
-    order = np.argsort(np.where(rest.topology.on_boundary, distances[:, source].argmin(0), -1), kind="stable")
-    return Mesh(rest.vertices[order], np.argsort(order)[rest.faces], {**mesh.metadata, "source": source[order]})
+    return _with_rims_last(rest, source, np.where(rest.topology.on_boundary, distances[:, source].argmin(0), -1))
+
+
+@validated
+def cut_along(mesh: Mesh, curves: Iterable[SurfacePoints]) -> Mesh:
+    """Open a closed surface along landmark curves, so that each becomes one boundary (Wang 2007 §V.C).
+
+    An open curve becomes a slit. A closed one becomes a hole: what lies inside it is removed. Of a curve that comes
+    close to an earlier one, only the longest stretch that keeps clear is cut.
+
+    Parameters
+    ----------
+    mesh
+        A closed surface in one piece.
+    curves
+        On this mesh, or on another mesh of the same shape. The cuts follow the edges nearest to them.
+
+    Returns
+    -------
+    Mesh
+        Its boundaries are in the order of `curves`. `metadata["source"]` gives each vertex's old id.
+
+    Raises
+    ------
+    MeshError
+        If the surface is not closed, or the curves do not give one boundary each.
+
+    Examples
+    --------
+    >>> ball = cb.mesh.icosphere(4)
+    >>> circles = [cb.mesh.level_curves(ball, ball.vertices[:, 2], height)[0] for height in (-0.8, 0.8)]
+    >>> cb.flow_segmentation(cb.flow.cut_along(ball, circles))
+    FlowSegmentation(0 zero points, 1 patches)
+    """
+    checked(mesh, "Cutting along curves")
+    edge, paths, taken = mesh.edge_lengths.mean(), [], np.zeros(len(mesh.vertices), bool)
+    for curve in curves:
+        points = unit_speed(curve.points, max(round(curve.length / (_LEG * edge)), 2) + 1)
+        ids = closest_points(mesh, points).nearest_vertices
+        clear = np.flatnonzero(~taken[ids])
+        paths.append(ids[max(np.split(clear, np.flatnonzero(np.diff(clear) > 1) + 1), key=len)])
+        if len(np.unique(paths[-1])) < 2:
+            raise MeshError(f"Curve {len(paths) - 1} is too short, or too close to an earlier one. Leave it out.")
+        taken |= np.isfinite(edge_distances(mesh, paths[-1], limit=_CLEARANCE * edge))
+    opened = cut(mesh, paths)
+    largest = opened.topology.pieces(opened.topology.used) == 0
+    rest, kept = opened.submesh(largest[opened.faces].all(1))
+    source, loops = opened.metadata["source"][kept], rest.topology.boundaries
+    # Each boundary belongs to the path with which it shares most vertices.
+    owners = [int(np.argmax([np.isin(path, source[loop]).sum() for path in paths])) for loop in loops if paths]
+    if not paths or sorted(owners) != list(range(len(paths))):
+        raise MeshError(f"{len(paths)} curves gave {len(loops)} boundaries. Give separate curves on a closed surface.")
+    rank = np.full(len(source), -1)
+    for loop, owner in zip(loops, owners):
+        rank[loop] = owner
+    return _with_rims_last(rest, source, rank)
 
 
 def _long_axis(mesh: Mesh) -> Array:

@@ -6,10 +6,38 @@ from .._runtime.arguments import validated
 from ..mesh.core import Mesh
 from ..papers.wang.conformal_structure import conformal_structure
 from ..papers.wang.matching import FlowMatch, GraphsDiffer, match
+from ..papers.wang.segmentation import FlowSegmentation
 from .segmentation import flow_segmentation
 
 _MOST_FORMS = 64
 """At most this many forms are tried: all of them for up to seven cuts. Each further cut doubles their number."""
+
+
+@validated
+def isomorphic(source: FlowSegmentation, target: FlowSegmentation) -> bool:
+    """Whether the patches of two surfaces adjoin in the same way, so that `cb.flow.match` can match them.
+
+    Parameters
+    ----------
+    source, target
+        From `cb.flow_segmentation`.
+
+    Returns
+    -------
+    bool
+        Whether their critical graphs have an isomorphism that keeps each boundary's number.
+
+    Examples
+    --------
+    >>> two, three = (cb.flow_segmentation(cb.datasets.pretzel(genus, 6)) for genus in (2, 3))
+    >>> cb.flow.isomorphic(two, two), cb.flow.isomorphic(two, three)
+    (True, False)
+    """
+    try:
+        match(source, target)
+    except GraphsDiffer:
+        return False
+    return True
 
 
 @validated

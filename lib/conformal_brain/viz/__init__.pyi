@@ -12,6 +12,7 @@ from .scene import PALETTE as PALETTE, Scene as Scene, label_colours as label_co
 from .scenes import (
     brain_and_sphere as brain_and_sphere,
     curvature_scene as curvature_scene,
+    domain_scene as domain_scene,
     patch_scene as patch_scene,
     rectangle_scenes as rectangle_scenes,
     sulci_scene as sulci_scene,

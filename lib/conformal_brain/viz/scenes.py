@@ -16,10 +16,12 @@ from ..mesh.spherical.moebius import to_plane
 from ..mesh.spherical.spherical_map import SphericalMap
 from ..papers.wang.segmentation import FlowSegmentation
 from .inflation import inflated
-from .scene import PALETTE, Scene, View, camera_axes, tint
+from .scene import PALETTE, Scene, View, _colours_of, camera_axes, tint
 
 _GAP = 0.06
 """The gap between rectangles, as a fraction of the form's scale: about a square of the checkerboard."""
+_SIDE = 45
+"""The width of a landmark on a rectangle's side, in thousandths of the longer side."""
 _FINE_BLUR = 250
 """Curvature is smoothed over √area divided by this, which is a little over 1 mm on a hemisphere."""
 _COARSE_BLUR = 100
@@ -207,8 +209,15 @@ def patch_scene(
     return scene.with_dots(shape[flow.graph.nodes], "black", 32) if len(flow.zeros) else scene
 
 
-@validated
-def rectangle_scenes(flow: FlowSegmentation, squares: float = 20, order: tuple[int, ...] = ()) -> list[Scene]:
+@validated(shading="n 3")
+def rectangle_scenes(
+    flow: FlowSegmentation,
+    squares: float = 20,
+    order: tuple[int, ...] = (),
+    *,
+    shading: Array | None = None,
+    names: Sequence[str] = (),
+) -> list[Scene]:
     """Each patch of `patch_scene` in its rectangle.
 
     Parameters
@@ -216,9 +225,13 @@ def rectangle_scenes(flow: FlowSegmentation, squares: float = 20, order: tuple[i
     flow
         From `cb.flow_segmentation`.
     squares
-        As in `patch_scene`. With 0 a rectangle is darkened where the surface is concave.
+        As in `patch_scene`. With 0, and no `shading`, a rectangle is darkened where the surface is concave.
     order
         The number of each patch's colour, by which the scenes are also sorted; the patch's own number by default.
+    shading
+        (n, 3) colours on `flow.mesh`, such as those of `normal_shading`, by which the patch's own is multiplied.
+    names
+        One for each boundary, as in `patch_scene`. The sides to which the boundaries map are drawn in their colours.
 
     Returns
     -------
@@ -226,12 +239,52 @@ def rectangle_scenes(flow: FlowSegmentation, squares: float = 20, order: tuple[i
         One for each patch, with its size as the title and dots at the zeros.
     """
     _require_order(flow, order)
-    shade = np.ones(flow.mesh.vertices.shape) if squares else curvature_scene(flow.mesh).colours
+    if names and len(names) != len(flow.mesh.topology.boundaries):
+        raise ConformalBrainError(f"names must hold one name for each of {len(flow.mesh.topology.boundaries)} cuts.")
+    if shading is None:
+        shading = np.ones(flow.mesh.vertices.shape) if squares else curvature_scene(flow.mesh).colours
+        shading = np.minimum(0.25 + 0.9 * shading, 1)
     scenes = []
-    for k, patch in zip(order or range(len(flow.patches)), flow.patches):
-        colours = _patch_colour(k) * np.minimum(0.25 + 0.9 * patch.source.sample(shade), 1)
+    for k, patch, face in zip(order or range(len(flow.patches)), flow.patches, flow.graph.faces):
+        colours = _patch_colour(k) * patch.source.sample(shading)
         uv = patch.uv / _square(flow, squares) if squares else None
         scene = Scene(patch.flat, colours, uv=uv, view="superior", title="{:.2f} × {:.2f}".format(*patch.size))
+        for boundary, side in zip((face.right, face.left), patch.sides[1::2]) if names else ():
+            if boundary is not None:
+                scene = scene.with_curves([patch.uv[side]], _colours_of(names)[boundary], _SIDE, names[boundary])
         at_zero = np.isin(patch.source.nearest_vertices, flow.graph.nodes) & (patch.source.weights.max(1) == 1)
         scenes.append(scene.with_dots(patch.uv[at_zero], "black", 45) if at_zero.any() else scene)
     return [scenes[k] for k in np.argsort(order or range(len(scenes)))]
+
+
+@validated(shading="n 3")
+def domain_scene(flow: FlowSegmentation, shading: Array, order: tuple[int, ...] = ()) -> Scene:
+    """All the rectangles in one picture and to one scale, each below the one before.
+
+    Parameters
+    ----------
+    flow
+        From `cb.flow_segmentation`.
+    shading, order
+        As in `rectangle_scenes`.
+
+    Returns
+    -------
+    Scene
+        The parameter domain, with u running to the right.
+
+    Examples
+    --------
+    >>> flow = cb.flow_segmentation(cb.datasets.pretzel(2, 6))
+    >>> scene = cb.viz.domain_scene(flow, cb.viz.curvature_scene(flow.mesh).colours)
+    >>> round(scene.mesh.area / flow.form.scale**2, 2)
+    1.0
+    """
+    scenes = rectangle_scenes(flow, 0, order, shading=shading)
+    floors = -np.cumsum([scene.box[1, 1] + _GAP * flow.form.scale for scene in scenes])
+    starts = np.cumsum([0, *(len(scene.mesh.vertices) for scene in scenes)])
+    mesh = Mesh(
+        np.vstack([scene.mesh.vertices + (0, floor, 0) for scene, floor in zip(scenes, floors)]),
+        np.vstack([scene.mesh.faces + start for scene, start in zip(scenes, starts)]),
+    )
+    return Scene(mesh, np.vstack([scene.colours for scene in scenes]), view="superior")

@@ -55,6 +55,14 @@ class Patch:
         return Mesh(embedded(self.uv), self.mesh.faces, as_map(self.mesh.metadata, "Flat"))
 
     @property
+    def sides(self) -> tuple[Array, ...]:
+        """The vertex ids along the rectangle's bottom, right, top and left, counter-clockwise, each with both ends."""
+        rim = self.mesh.topology.boundaries[0]
+        corners = np.array([[0, 0], [1, 0], [1, 1], [0, 1]])
+        stops = np.abs(self.uv[rim, None] / self.size - corners).sum(2).argmin(0)
+        return tuple(np.roll(rim, -a)[: (b - a) % len(rim) + 1] for a, b in zip(stops, np.roll(stops, -1)))
+
+    @property
     def folded(self) -> Array:
         """(m,) whether a triangle is flipped in the plane, or is collapsed onto a side of the rectangle."""
         on_side = np.c_[self.uv, self.size - self.uv] < _ON_SIDE * self.size.max()

@@ -9,6 +9,7 @@ from ..._runtime.arguments import validated
 from ..._runtime.base import Array
 from ...errors import ConvergenceError
 from ...mesh.core import Mesh
+from ...mesh.distortions import distortion
 from ...mesh.homology import integrate
 from ...mesh.points import SurfacePoints, on_halfedges
 from .critical_graph import SEAM, CriticalGraph, Sides, arc_of, sides_of
@@ -57,6 +58,26 @@ class FlowSegmentation:
     def folded_area(self) -> float:
         """The share of the surface's area in triangles that are flipped in the plane."""
         return sum(float(patch.mesh.face_areas[patch.folded].sum()) for patch in self.patches) / self.mesh.area
+
+    @validated(shape="n 3")
+    def angle_error(self, shape: Array | None = None) -> float:
+        """How far the maps to the rectangles are from conformal.
+
+        Parameters
+        ----------
+        shape
+            (n, 3) other positions for the vertices of `mesh`, against which to measure the same rectangles.
+
+        Returns
+        -------
+        float
+            The change of the triangles' angles in degrees, as a root mean square over the area.
+        """
+        vertices = self.mesh.vertices if shape is None else self.mesh.moved(shape).vertices
+        parts = [patch.mesh.moved(patch.source.sample(vertices)) for patch in self.patches]
+        squares = [(distortion(part, patch.uv).angles ** 2).mean(1) for part, patch in zip(parts, self.patches)]
+        areas = np.concatenate([part.face_areas for part in parts])
+        return float(np.sqrt(np.average(np.concatenate(squares), weights=areas)))
 
     @validated
     def coordinates(self, points: SurfacePoints) -> tuple[Array, Array]:
