@@ -51,5 +51,6 @@ from .studies.standard.run import run_standard as run_standard
 from .sulci.hemisphere import find_sulci as find_sulci, hemisphere as hemisphere
 from .sulci.tracing import trace_sulcus as trace_sulcus
 from .volume.repair import repair as repair
+from .workbook.export import figure as figure
 
 __version__: str

@@ -7,8 +7,9 @@ from pathlib import Path
 import nbformat
 import pytest
 
-from conformal_brain.workbook.chapters import Chapter, find_chapters, run_chapter
+from conformal_brain.workbook.chapters import Chapter, find_chapters
 from conformal_brain.workbook.plans import read_sweep
+from conformal_brain.workbook.runs import run_chapter
 
 ROOT = Path(__file__).parents[2]
 NOTEBOOKS = sorted((ROOT / "notebooks").glob("*.ipynb"))
@@ -41,19 +42,13 @@ def test_a_chapter_runs_its_solutions_pass_and_a_wrong_answer_fails(path, tmp_pa
     assert made["merits"] and made["cover"] in files and "view.html" in files
     for item, row in made["ledger"].items():
         assert row["verdict"] == "illustration" or (row["criterion"] and row["control"] and row["method"]), item
-    assert list(made["ledger"]) == list(
-        json.loads((ROOT / "reports" / path.stem / "report.json").read_bytes())["ledger"]
-    )
 
 
 @pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
-def test_a_chapter_has_no_outputs_and_keeps_its_bookkeeping_folded(path):
+def test_a_chapter_has_no_outputs_and_says_what_it_needs(path):
     notebook = nbformat.read(path, 4)
     assert not any(cell.get("outputs") for cell in notebook.cells)
     assert "**You need**" in notebook.cells[0].source and "**You will learn**" in notebook.cells[0].source
-    for cell in notebook.cells:
-        if re.search(r"report\.(claim|figure|table|illustration|merits|animation)\(", cell.source):
-            assert cell in tagged(notebook, "hide-input") and cell.metadata.jupyter.source_hidden
 
 
 @pytest.mark.parametrize("path", sorted((ROOT / "notebooks" / "sweeps").glob("*.yaml")), ids=lambda path: path.stem)

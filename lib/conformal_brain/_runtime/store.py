@@ -1,13 +1,17 @@
 """The one store of computed results on disk, so that nothing slow is computed twice."""
 
+import hashlib
+import inspect
 import os
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import fields, is_dataclass
 from functools import partial, wraps
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import joblib
+import numpy as np
 import pooch
 
 from ..errors import warn
@@ -37,7 +41,16 @@ def _content(argument: Any) -> Any:
         return argument.name, sha256(argument.expanduser().resolve())
     if type(argument) in (list, tuple):
         return type(argument)(map(_content, argument))
+    if is_dataclass(argument) and not isinstance(argument, type):  # without what its cached properties have added
+        return type(argument).__name__, {part.name: _content(getattr(argument, part.name)) for part in fields(argument)}
+    if type(argument) is np.ndarray and argument.dtype != object:  # whatever its layout, and however it was loaded
+        return argument.dtype.str, argument.shape, hashlib.sha256(np.ascontiguousarray(argument).data).hexdigest()
     return {key: _content(value) for key, value in argument.items()} if type(argument) is dict else argument
+
+
+def key_of(*parts: Any) -> str:
+    """A hash of the parts, the library's code and the versions of what it stands on."""
+    return joblib.hash([environment_digest(), _content(parts)], "sha1")
 
 
 def _computed(key: str, work: Callable[[], Any]) -> tuple[Any, list[str]]:
@@ -46,6 +59,35 @@ def _computed(key: str, work: Callable[[], Any]) -> tuple[Any, list[str]]:
     with diverted(warnings.append, unfiltered=True):
         result = work()
     return result, [str(warning) for warning in warnings if isinstance(warning, UserWarning)]
+
+
+def _cached() -> Any:
+    """`_computed` with its results on disk; None if there is no place for them, as in a read-only home."""
+    try:
+        memory = _memory()
+        (probe := location() / ".writable").touch()
+        probe.unlink(missing_ok=True)
+    except OSError:
+        return None
+    return memory.cache(_computed, ignore=["work"])
+
+
+def _trim() -> None:
+    with suppress(OSError):  # another process is removing the same files
+        _memory().reduce_size(MOST_BYTES)
+
+
+def get(key: str) -> Any:
+    """What `put` kept under the key, or None."""
+    cached = _cached()
+    return cached(key, lambda: None)[0] if cached and cached.check_call_in_cache(key, None) else None
+
+
+def put(key: str, value: Any) -> None:
+    if cached := _cached():
+        with locked(location() / f"{key}.lock"):
+            cached.call(key, lambda: value)
+        _trim()
 
 
 def stored(function: _Function) -> _Function:
@@ -58,21 +100,19 @@ def stored(function: _Function) -> _Function:
     @wraps(function)
     def from_store(*ordered: Any, **named: Any) -> Any:
         work = partial(function, *ordered, **named)
-        try:
-            memory = _memory()
-            (probe := location() / ".writable").touch()
-            probe.unlink(missing_ok=True)
-        except OSError:  # a read-only home
+        if not (cached := _cached()):
             return work()
-        name = f"{function.__module__}.{function.__qualname__}"
-        key = joblib.hash([name, environment_digest(), _content(ordered), _content(named)], "sha1")
-        cached = memory.cache(_computed, ignore=["work"])
+        try:
+            call = inspect.signature(function).bind(*ordered, **named)
+        except TypeError:  # the function itself names the mistake
+            return work()
+        call.apply_defaults()
+        key = key_of(function.__module__, function.__qualname__, dict(call.arguments))
         with locked(location() / f"{key}.lock"):
             is_new = not cached.check_call_in_cache(key, work)
             result, warnings = cached(key, work)
         if is_new:
-            with suppress(OSError):  # another process is removing the same files
-                memory.reduce_size(MOST_BYTES)
+            _trim()
         for message in warnings:
             warn(message)
         return result

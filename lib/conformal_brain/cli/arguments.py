@@ -82,6 +82,22 @@ def parser() -> argparse.ArgumentParser:
         return sub.add_argument
 
     add = command(
+        "figure",
+        "chapters",
+        "make one figure or table of a paper, with its caption and credit; without a number, list the paper's items",
+        "gu2004",
+        "gu2004 5 --out fig5.pdf",
+        "angenent1999 3 -p subject lh.pial --out mine.png --width 85 --dpi 600",
+    )
+    add("paper", nargs="?", metavar="PAPER", help="angenent1999, gu2004, wang2005, wang2007 or lui2007")
+    add("number", nargs="?", metavar="N", help="a figure's number, or a name from the list, such as table2")
+    add("--out", metavar="FILE", help=".png, .pdf or .svg, or .csv for a table; PAPER_figN.png by default")
+    add("--dpi", type=int, default=300, help="of a PNG, and of the surfaces in a PDF or SVG (300)")
+    add("--width", type=float, default=180.0, metavar="MM", help="the printed width (180)")
+    add("-p", nargs=2, action="append", default=[], metavar=("NAME", "VALUE"), help="set a notebook parameter")
+    add("--overwrite", action="store_true", help="replace files that this program did not write")
+
+    add = command(
         "reproduce",
         "chapters",
         "run chapters; write figures, tables, the ledger and the site",

@@ -14,6 +14,22 @@ def _parameters(a: Namespace) -> dict[str, str]:
     return dict(a.p)
 
 
+def figure(a: Namespace) -> None:
+    from ..workbook import export, paper_items
+
+    if a.number is None:
+        if a.out or a.p:
+            raise ConformalBrainError("--out and -p need a paper and a number, as in `figure gu2004 5`.")
+        print("\n\n".join(map(paper_items.listing, [a.paper] if a.paper else paper_items.PAPERS)))
+        return
+    out = a.out or export.default_file(a.paper, a.number)
+    made = export.figure(
+        a.paper, a.number, out, dpi=a.dpi, width=a.width, parameters=_parameters(a), overwrite=a.overwrite
+    )
+    beside = "" if out.endswith(export.CAPTION_ENDING) else f", and its caption to {out}{export.CAPTION_ENDING}"
+    print(f"{made.text}\nWrote {out}{beside}")
+
+
 def reproduce(a: Namespace) -> None:
     print(
         "Open",

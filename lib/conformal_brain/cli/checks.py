@@ -2,7 +2,7 @@
 
 from argparse import Namespace
 
-from .._runtime.limits import FRACTION, LABEL_IDS, LIMITS, MAX_VERTICES, Range
+from .._runtime.limits import FRACTION, LABEL_IDS, LIMITS, MAX_VERTICES, PRINTED_MM, Range
 from ..errors import ConformalBrainError
 
 _RANGES = LIMITS | {
@@ -12,6 +12,7 @@ _RANGES = LIMITS | {
     "right_labels": LABEL_IDS,
     "threshold": Range(),
     "voxel": Range(0, 1000, strict=True),  # the fewest voxels depend on the mesh, and are checked with it
+    "width": PRINTED_MM,
     "weight": Range(0, 1_000_000),
 }
 _NEEDS = {

@@ -7,7 +7,8 @@ from .explorer import Explorer as Explorer, widget as widget
 from .figures import animation as animation, draw as draw, panels as panels, plots as plots, show as show
 from .function_display import function_scenes as function_scenes
 from .inflation import inflated as inflated
-from .raster import render as render
+from .pages import page as page
+from .raster import normal_shading as normal_shading, render as render
 from .scene import PALETTE as PALETTE, Scene as Scene, label_colours as label_colours
 from .scenes import (
     brain_and_sphere as brain_and_sphere,

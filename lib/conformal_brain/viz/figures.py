@@ -2,22 +2,18 @@
 
 import io
 import math
-import re
 from collections.abc import Sequence
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.cm import ScalarMappable
-from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
 from PIL import Image
 
 from .._runtime.arguments import validated
 from .._runtime.base import Array
 from .._runtime.limits import LIMITS, MAX_PIXELS, require_within
 from ..errors import ConformalBrainError
-from ._text import plain_legend
+from .keys import BAR_INCHES, BAR_LENGTH_INCHES, LEGEND_ROW_INCHES, add_keys, keys_needed, with_shared_limits
 from .raster import render
 from .scene import Scene, camera_axes
 
@@ -98,11 +94,6 @@ def _row(scenes: Sequence[Scene], size: int) -> list[Array]:
     return [np.pad(p, np.c_[gap // 2, gap - gap // 2], constant_values=255) for p, gap in zip(pictures, gaps)]
 
 
-def _spaced(name: str) -> str:
-    """Plain words such as superior_temporal with spaces between them; any other name as it is."""
-    return name.replace("_", " ") if re.fullmatch("[a-z]{2,}(_[a-z]{2,})+", name) else name
-
-
 @validated(columns=LIMITS["panels"], width=LIMITS["inches"])
 def panels(scenes: Sequence[Scene], columns: int | None = None, width: float | None = None) -> Figure:
     """Scenes in a grid, with their titles, colour bars and legend, drawn without OpenGL.
@@ -131,18 +122,12 @@ def panels(scenes: Sequence[Scene], columns: int | None = None, width: float | N
     columns = columns or len(scenes) or 1
     rows, width = math.ceil(len(scenes) / columns), width or min(4.2, 12 / columns)
     _require_room("scenes, columns and width", rows * columns, (width * DPI) ** 2)
-    bars: dict[str, Scene] = {}
-    for scene in scenes:
-        if scene.label:
-            bars.setdefault(scene.label, scene)
-    scenes = [scene.but(limits=bars[scene.label].colour_limits) if scene.label else scene for scene in scenes]
+    scenes = with_shared_limits(scenes)
     by_row = [_row(scenes[row * columns : (row + 1) * columns], int(width * DPI)) for row in range(rows)]
     pictures = [picture for row in by_row for picture in row]
     heights = [row[0].shape[0] / DPI for row in by_row]
-    named = {overlay.name: overlay for scene in scenes for overlay in scene.overlays if overlay.name}
-    legend_columns = max(int(width * columns / 2), 1)
-    legend_rows = math.ceil(len(named) / legend_columns)
-    size = width * columns + 0.9 * len(bars), sum(heights) + 0.35 * rows + 0.25 * legend_rows
+    bars, legend_rows = keys_needed(scenes, width * columns)
+    size = width * columns + BAR_INCHES * bars, sum(heights) + 0.35 * rows + LEGEND_ROW_INCHES * legend_rows
     figure = Figure(size, DPI, layout="constrained")
     axes = figure.subplots(rows, columns, squeeze=False, height_ratios=heights).ravel()
     for ax in axes:
@@ -150,17 +135,8 @@ def panels(scenes: Sequence[Scene], columns: int | None = None, width: float | N
     for ax, scene, picture in zip(axes, scenes, pictures):
         ax.imshow(picture, interpolation="antialiased")
         ax.set_title(scene.title, fontsize=10, parse_math=False)
-    for label, scene in bars.items():
-        shades = ScalarMappable(Normalize(*scene.colour_limits), scene.cmap)
-        bar = figure.colorbar(shades, ax=list(axes), shrink=float(np.clip(2.4 / size[1], 0.3, 0.8)), pad=0.01)
-        bar.set_label(label, parse_math=False)
-    if named:
-        handles = [
-            Line2D([], [], color=o.colour, lw=0 if o.dots else 2.5, marker="o" if o.dots else "")
-            for o in named.values()
-        ]
-        names = [_spaced(str(name)) for name in named]
-        plain_legend(figure, handles, names, loc="outside lower center", ncols=legend_columns, fontsize=9)
+    beside = {"ax": list(axes), "shrink": float(np.clip(BAR_LENGTH_INCHES / size[1], 0.3, 0.8)), "pad": 0.01}
+    add_keys(figure, scenes, width * columns, [beside] * bars, "outside lower center")
     return figure
 
 

@@ -8,6 +8,8 @@ computed for each pixel. Curves and dots come last, wherever the surface does no
 The weights are the edge functions of Pineda (1988), A parallel algorithm for polygon rasterization, SIGGRAPH 22(4):17.
 """
 
+from typing import Any
+
 import numpy as np
 from matplotlib.colors import to_rgb
 from scipy import ndimage
@@ -15,7 +17,8 @@ from scipy import ndimage
 from .._runtime.arguments import validated
 from .._runtime.base import Array, compiled, dot, unit
 from .._runtime.limits import LIMITS
-from .scene import Scene, camera_axes
+from ..mesh.core import Mesh
+from .scene import Scene, View, camera_axes
 
 _SUPERSAMPLING = 2
 """The picture is drawn this many times as wide and then averaged down, which smooths its edges."""
@@ -27,6 +30,8 @@ _THINNEST = 0.8
 """The least radius of a stroke, in fine pixels. Every point has a pixel's centre within 0.71, so none is lost."""
 _MARGIN = 0.025
 """The white border, as a share of the longer side of what is seen."""
+_BATCH = 200_000
+"""Pixels are coloured this many at a time, which bounds the memory that a large picture takes."""
 _KEY_LIGHT = unit(np.array([-0.35, 0.5, 0.8]))
 """The direction to the main lamp in the camera's axes: to the left, above and in front."""
 
@@ -102,6 +107,95 @@ def _lit(colours: Array, normals: Array, occlusion: Array) -> Array:
     return colours * light[:, None] + 0.08 * key[:, None] ** 30
 
 
+def _shaded(scene: Scene, normals: Array, corners: Array, weights: Array, occlusion: Array) -> Array:
+    """(k, 3) the colours of pixels, from the vertices (k, 3) of their faces and their weights (k, 3) in them."""
+
+    def at_pixels(values: Array, kind: type = np.float32) -> Array:
+        return np.einsum("pc,pc...->p...", weights, np.take(values.astype(kind), corners, axis=0))
+
+    if scene.values is None:
+        colours = scene.colours[0]
+    elif np.isfinite(scene.values).all():
+        colours = scene.paint(at_pixels(scene.values))
+    else:  # a pixel has data if its nearest corner has, so a missing value does not hide its neighbours
+        known = np.isfinite(scene.values)
+        total, share = at_pixels(np.where(known, scene.values, 0)), at_pixels(known)
+        nearest = corners[np.arange(len(corners)), weights.argmax(1)]
+        colours = scene.paint(np.divide(total, share, out=scene.values[nearest], where=known[nearest]))
+    if scene.uv is not None:
+        dark = np.floor(at_pixels(scene.uv, float)).sum(1) % 2 == 1
+        dimmed = 0.38 if scene.values is None else 0.62
+        colours = colours * np.where(dark, dimmed, 1)[:, None]
+    return _lit(colours, unit(at_pixels(normals)), occlusion)
+
+
+def window_of(scene: Scene) -> Array:
+    """(2, 2) the lower left and the upper right corner of the scene's picture, in mm on the camera's plane."""
+    seen = scene.projected(scene.mesh.vertices[scene.mesh.topology.used])
+    margin = _MARGIN * np.ptp(seen, axis=0).max() + 1e-9 * scene.extent  # not 0, even for a line seen end on
+    return np.array([seen.min(0) - margin, seen.max(0) + margin])
+
+
+def render_window(scene: Scene, corner: Array, pixels_per_mm: float, columns: int, rows: int) -> Array:
+    """(rows, columns, 3) the part of the picture whose lower left `corner` is given on the camera's plane."""
+    mesh, axes = scene.mesh, camera_axes(scene.view)
+    origin = np.r_[corner, (mesh.vertices[mesh.topology.used] @ axes[2]).min()]
+
+    def project(points: Array) -> Array:
+        return (points @ axes.T - origin) * pixels_per_mm * _SUPERSAMPLING
+
+    depth, owner, weights = _rasterise(
+        project(mesh.vertices), mesh.faces, rows * _SUPERSAMPLING, columns * _SUPERSAMPLING
+    )
+    covered = np.flatnonzero(owner >= 0)
+    normals, occlusion = mesh.vertex_normals @ axes.T, _occlusion(depth, owner >= 0)
+    image = np.ones((*depth.shape, 3), np.float32)
+    for start in range(0, len(covered), _BATCH):
+        part = slice(start, start + _BATCH)
+        corners, own = mesh.faces[owner.ravel()[covered[part]]], weights.reshape(-1, 3)[covered[part]]
+        image.reshape(-1, 3)[covered[part]] = _shaded(scene, normals, corners, own, occlusion[part])
+
+    longer = min(max(rows, columns), pixels_per_mm * np.ptp(window_of(scene), axis=0).max())
+    for overlay in scene.overlays:
+        if overlay.parts:
+            points = np.vstack(overlay.parts)
+            starts, ends = (points, points) if overlay.dots else points[overlay.segments.T]
+            radius = max(overlay.size / 2000 * longer * _SUPERSAMPLING, _THINNEST)
+            _stroke(image, depth, project(starts), project(ends), radius, np.array(to_rgb(overlay.colour)))
+    small = sum(
+        image[j::_SUPERSAMPLING, i::_SUPERSAMPLING] for j in range(_SUPERSAMPLING) for i in range(_SUPERSAMPLING)
+    )
+    top_first = np.clip(small / _SUPERSAMPLING**2, 0, 1)[::-1]
+    return (top_first * 255).round().astype(np.uint8)
+
+
+@validated(view=Any)
+def normal_shading(mesh: Mesh, view: View = "left") -> Array:
+    """The grey that each vertex of a surface gets from its normal, to colour the surface's sphere or rectangle with.
+
+    The domain then shows the surface's relief, as in the figures of Gu and Wang.
+
+    Parameters
+    ----------
+    mesh
+        The surface whose normals are lit.
+    view
+        Where the camera and its lamp stand; see `Scene`. A normal that points away is lit as its opposite.
+
+    Returns
+    -------
+    Array
+        (n, 3) RGB from 0 to 1, for the `values` of a `Scene`.
+
+    Examples
+    --------
+    >>> mapping = cb.spherical_map(cb.datasets.bumpy_sphere())
+    >>> sphere = cb.viz.Scene(mapping.sphere, cb.viz.normal_shading(mapping.mesh))
+    """
+    lit = _lit(np.ones(3), mesh.vertex_normals @ camera_axes(view).T, np.ones(len(mesh.vertices)))
+    return np.minimum(lit * Scene(mesh).colours / Scene(mesh).colours.max(), 1)
+
+
 @validated(size=LIMITS["pixels"])
 def render(scene: Scene, size: int = 700) -> Array:
     """An orthographic picture of a scene on white, drawn without OpenGL.
@@ -124,50 +218,6 @@ def render(scene: Scene, size: int = 700) -> Array:
     >>> picture.shape, picture[0, 0].tolist()
     ((100, 100, 3), [255, 255, 255])
     """
-    mesh, axes = scene.mesh, camera_axes(scene.view)
-    seen = mesh.vertices[mesh.topology.used] @ axes.T
-    low, span = seen.min(0), np.ptp(seen, axis=0)
-    margin = _MARGIN * span[:2].max() + 1e-9 * scene.extent  # not 0, even for a line seen end on
-    scale = size * _SUPERSAMPLING / (span[:2].max() + 2 * margin)
-    columns, rows = np.maximum(np.round((span[:2] + 2 * margin) * scale / _SUPERSAMPLING).astype(int), 1)
-
-    def project(points: Array) -> Array:
-        return (points @ axes.T - low + margin) * scale
-
-    depth, owner, weights = _rasterise(
-        project(mesh.vertices), mesh.faces, rows * _SUPERSAMPLING, columns * _SUPERSAMPLING
-    )
-    covered = owner >= 0
-    corners, weights = mesh.faces[owner[covered]], weights[covered]
-
-    def at_pixels(values: Array, kind: type = np.float32) -> Array:
-        return np.einsum("pc,pc...->p...", weights, np.take(values.astype(kind), corners, axis=0))
-
-    if scene.values is None:
-        colours = scene.colours[0]
-    elif np.isfinite(scene.values).all():
-        colours = scene.paint(at_pixels(scene.values))
-    else:  # a pixel has data if its nearest corner has, so a missing value does not hide its neighbours
-        known = np.isfinite(scene.values)
-        total, share = at_pixels(np.where(known, scene.values, 0)), at_pixels(known)
-        nearest = corners[np.arange(len(corners)), weights.argmax(1)]
-        colours = scene.paint(np.divide(total, share, out=scene.values[nearest], where=known[nearest]))
-    if scene.uv is not None:
-        dark = np.floor(at_pixels(scene.uv, float)).sum(1) % 2 == 1
-        dimmed = 0.38 if scene.values is None else 0.62
-        colours = colours * np.where(dark, dimmed, 1)[:, None]
-    normals = unit(at_pixels(mesh.vertex_normals @ axes.T))
-    image = np.ones((*depth.shape, 3), np.float32)
-    image[covered] = _lit(colours, normals, _occlusion(depth, covered))
-
-    for overlay in scene.overlays:
-        if overlay.parts:
-            points = np.vstack(overlay.parts)
-            starts, ends = (points, points) if overlay.dots else points[overlay.segments.T]
-            radius = max(overlay.size / 2000 * size * _SUPERSAMPLING, _THINNEST)
-            _stroke(image, depth, project(starts), project(ends), radius, np.array(to_rgb(overlay.colour)))
-    small = sum(
-        image[j::_SUPERSAMPLING, i::_SUPERSAMPLING] for j in range(_SUPERSAMPLING) for i in range(_SUPERSAMPLING)
-    )
-    top_first = np.clip(small / _SUPERSAMPLING**2, 0, 1)[::-1]
-    return (top_first * 255).round().astype(np.uint8)
+    low, high = window_of(scene)
+    columns, rows = np.maximum(np.round((high - low) * size / (high - low).max()).astype(int), 1)
+    return render_window(scene, low, size / (high - low).max(), columns, rows)

@@ -264,6 +264,22 @@ class Scene:
         centres = self.mesh.vertices[::every]
         return self.with_curves(np.stack([centres - half, centres + half], 1), colour, size=2)
 
+    @validated(points=Any)
+    def projected(self, points: SurfacePoints | ArrayLike) -> Array:
+        """Where points lie in the picture, in the coordinates of the axes that `page` gives this scene.
+
+        Parameters
+        ----------
+        points
+            `SurfacePoints`, or positions: (k, 3), or (k, 2) or complex (k,) in the plane z = 0.
+
+        Returns
+        -------
+        Array
+            (k, 2) to the right and upwards, in mm.
+        """
+        return _positions("points", points) @ camera_axes(self.view)[:2].T
+
     @cached_property
     def box(self) -> Array:
         """(2, 3) the lowest and the highest corner of the bounding box."""
@@ -275,7 +291,7 @@ class Scene:
         """The longest side of the bounding box, in mm."""
         return float(np.ptp(self.box, axis=0).max())
 
-    @property
+    @cached_property
     def colour_limits(self) -> tuple[float, float]:
         """The ends of the colour scale in use: `limits`, or else those that the values give."""
         if self.limits is not None or self.values is None or not np.isfinite(self.values).any():

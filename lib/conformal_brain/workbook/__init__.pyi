@@ -1,6 +1,8 @@
 from .._runtime.store import clear_cache as clear_cache
 from .exercises import check as check, check_function as check_function, seal as seal
-from .inputs import hippocampi as hippocampi, subjects as subjects, surface as surface
+from .export import items as items
+from .helpers import cached as cached, span as span
+from .inputs import hippocampi as hippocampi, subjects as subjects, surface as surface, white_surfaces as white_surfaces
 from .report import Report as Report
 from .reproduction import reproduce as reproduce
 from .sweeps import sweep as sweep

@@ -1,16 +1,34 @@
 """The process that `kernels` starts: an IPython kernel that ends with its parent, and then leaves no file behind."""
 
+import json
 import sys
+from pathlib import Path
 
+import cloudpickle
+import matplotlib
 from ipykernel.kernelapp import IPKernelApp
 
 from .._runtime.base import COMPILING
+from .._runtime.fingerprint import bundled
 from .._runtime.process import end_with
+from .._runtime.reads import Reads
+from .._runtime.store import location
+from .kernels import FIGURES, READS
 
 
 class KernelApp(IPKernelApp):
+    reads: Reads
+
     def init_poller(self) -> None:
         """IPython's own watch on the parent would exit before ours has tidied up."""
+
+    def finish(self, out: str, keep_figures: bool) -> None:
+        """End a notebook: write what it read and the figures of its `report`, and clear its names for the next one."""
+        if keep_figures:
+            figures = getattr(self.shell.user_ns.get("report"), "_figures", {})
+            Path(out, FIGURES).write_bytes(cloudpickle.dumps(figures))
+        Path(out, READS).write_text(json.dumps(self.reads.take()), "utf-8")
+        self.shell.reset()
 
 
 if __name__ == "__main__":
@@ -18,4 +36,6 @@ if __name__ == "__main__":
     del sys.argv[1:3]
     end_with(int(parent), lambda: scratch)
     COMPILING.disabled = True  # the notice would end up in the book
+    own = [scratch, location(), matplotlib.get_cachedir(), bundled("data")]
+    KernelApp.reads = Reads(map(Path, own))
     KernelApp.launch_instance()

@@ -1,4 +1,4 @@
-"""Finding chapters, checking their parameters, and running one."""
+"""Finding chapters, and checking their parameters."""
 
 from __future__ import annotations
 
@@ -13,11 +13,9 @@ from typing import Any
 import yaml
 
 from .._runtime.files import PathLike
-from .._runtime.fingerprint import bundled, environment
+from .._runtime.fingerprint import bundled
 from ..errors import ConformalBrainError, require_choice
 from ..io.files import reading
-from .kernels import run_notebook
-from .manifest import MANIFEST, empty_manifest, input_hashes
 from .words import absolute_paths
 
 _PATTERN = "[0-9][0-9]_*.ipynb"
@@ -88,17 +86,16 @@ class Chapter:
         return values | absolute_paths(values)
 
 
-def _notebooks() -> list[Path]:
-    """Those in ./notebooks, unless none of them is a chapter: many other projects have a folder of that name."""
-    local = sorted(file for file in Path("notebooks").glob(_PATTERN) if file.is_file())
-    if any(_SIGN_OF_A_CHAPTER.search(file.read_bytes()) for file in local):
-        return local
-    return sorted(bundled("notebooks").glob(_PATTERN))
+def notebook_folder() -> Path:
+    """./notebooks, unless it holds no chapter: many other projects have a folder of that name."""
+    local = (file for file in Path("notebooks").glob(_PATTERN) if file.is_file())
+    is_workbook = any(_SIGN_OF_A_CHAPTER.search(file.read_bytes()) for file in local)
+    return Path("notebooks") if is_workbook else bundled("notebooks")
 
 
 def find_chapters(wanted: Sequence[PathLike | int] = ()) -> list[Chapter]:
     """Chapters by number, part of a name, or file; all by default. ./notebooks comes before the built-in ones."""
-    files, chosen = _notebooks(), []
+    files, chosen = sorted(filter(Path.is_file, notebook_folder().glob(_PATTERN))), []
     for word in map(str, wanted):
         if word.endswith(".ipynb"):
             found = [Path(word)]
@@ -111,13 +108,3 @@ def find_chapters(wanted: Sequence[PathLike | int] = ()) -> list[Chapter]:
             raise ConformalBrainError(f"{word!r} {problem}. Choose from: {', '.join(f.stem for f in found or files)}.")
         chosen += found
     return [Chapter.read(file) for file in dict.fromkeys(chosen or files)]
-
-
-def run_chapter(chapter: Chapter, parameters: dict[str, Any]) -> dict[str, bytes]:
-    """Run in a scratch folder, and return the files that the run made by name."""
-    inputs = input_hashes(parameters)
-    files = run_notebook(chapter.name, chapter.source, parameters)
-    manifest = empty_manifest() | json.loads(files.get(MANIFEST, "{}"))
-    used = {name: parameters.get(name, chapter.defaults[name]) for name in chapter.settable}
-    manifest |= {"title": chapter.title, "parameters": used, "inputs": inputs, **environment()}
-    return files | {MANIFEST: json.dumps(manifest, indent=1, ensure_ascii=False).encode()}

@@ -1,6 +1,7 @@
 """Turning a notebook's parameter into a surface."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -22,10 +23,13 @@ from ..studies.extraction import extract_surface
 
 _STRUCTURES = {
     "cortex": (*brains.DONORS, "S1", "fsaverage"),
+    "outer": (*brains.DONORS, "S1", "fsaverage"),
+    "brain": (*brains.DONORS, "S1"),
     "hippocampus": brains.DONORS,
     "ventricles": brains.VENTRICLES,
 }
 """The built-in subjects of each structure."""
+_DONOR_VERTICES = 40_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,12 +46,39 @@ class Subject:
         "left" or "right". It is "left" if neither the name nor the file tells.
     labels : Array or None
         (n,) region labels, for a donor's cortex.
+    key : str
+        The word that names a built-in subject, such as "9861_right"; empty for a file.
     """
 
     mesh: Mesh
     name: str
     side: str
     labels: Array | None = None
+    key: str = ""
+
+
+def _built_in(text: str, structure: str) -> Subject | None:
+    who, side = text.removesuffix("_right").removesuffix("_left"), side_of(text)
+    if (text if structure == "ventricles" else who) not in _STRUCTURES[structure]:
+        return None
+    person = f"donor {who}" if who in brains.DONORS else who
+    if structure == "ventricles":
+        name = "synthetic enlarged ventricles" if text == "enlarged" else f"{text} ventricles"
+        return Subject(brains.ventricles(text), name, side, key=text)
+    if structure == "hippocampus":
+        return Subject(brains.hippocampus(who, side), f"{person}, {side} hippocampus", side, key=text)
+    kind, part = "white" if structure == "cortex" else "outer", "both" if structure == "brain" else side
+    name = f"{person}, " + {"cortex": f"{side} white", "outer": f"{side} outer", "brain": "whole brain"}[structure]
+    if who in brains.DONORS:
+        return Subject(brains.cortex(who, part, kind), name, side, brains.cortex_labels(who, part, kind), text)
+    mesh = brains.s1(part, kind) if who == "S1" else brains.fsaverage("white" if kind == "white" else "pial", side)
+    return Subject(mesh, name, side, key=text)
+
+
+@stored
+def _decimated(mesh: Mesh, labels: Array | None, vertices: int) -> tuple[Mesh, Array | None]:
+    coarse = decimate(mesh, vertices)
+    return coarse, None if labels is None else np.asarray(closest_points(mesh, coarse.vertices).sample(labels))
 
 
 @validated(vertices=LIMITS["vertices"].starting(0), structure=_STRUCTURES)
@@ -58,11 +89,12 @@ def surface(subject: str | int, vertices: int = 0, structure: str = "cortex") ->
     ----------
     subject
         A donor ("9861", "9861_right"), "S1", "fsaverage", or a file's path. Only the donors have a hippocampus, and
-        the built-in ventricles are "template" and "S1".
+        the built-in ventricles are "template", "S1" and the synthetic "enlarged".
     vertices
         If not 0, the surface is decimated to this many vertices.
     structure
-        "cortex", "hippocampus" or "ventricles". It does not matter for a file.
+        "cortex" for a hemisphere's white surface, "outer" for its grey/CSF surface, "brain" for that of the whole
+        brain, "hippocampus" or "ventricles". It does not matter for a file.
 
     Returns
     -------
@@ -79,30 +111,21 @@ def surface(subject: str | int, vertices: int = 0, structure: str = "cortex") ->
     >>> cb.workbook.surface("9861_right", structure="hippocampus").name
     'donor 9861, right hippocampus'
     """
-    text, labels = str(subject), None
-    key, side = text.removesuffix("_right").removesuffix("_left"), side_of(text)
-    if structure == "ventricles" and text in brains.VENTRICLES:
-        mesh, name = brains.ventricles(text), f"{text} ventricles".replace("enlarged", "synthetic enlarged")
-    elif structure == "hippocampus" and key in brains.DONORS:
-        mesh, name = brains.hippocampus(key, side), f"donor {key}, {side} hippocampus"
-    elif structure == "cortex" and key in brains.DONORS:
-        mesh, labels, name = brains.cortex(key, side), brains.cortex_labels(key, side), f"donor {key}, {side} white"
-    elif structure == "cortex" and (text == "S1" or key == "fsaverage"):
-        mesh, name = brains.s1() if text == "S1" else brains.fsaverage("white", side), f"{key}, {side} white"
-    elif Path(text).expanduser().exists():
-        mesh, name = read_mesh(text), Path(text).name
-        side = side_of_structure(mesh.metadata.get("structure")) or side
-    else:
-        built_in = ", ".join(_STRUCTURES[structure])
-        raise ConformalBrainError(f"The subject {text!r} is neither a file nor a built-in {structure}: {built_in}.")
-    coarse = decimate(mesh, vertices) if vertices else mesh
-    if labels is not None and coarse is not mesh:
-        labels = np.asarray(closest_points(mesh, coarse.vertices).sample(labels))
-    return Subject(coarse, name, side, labels)
+    text = str(subject)
+    if not (found := _built_in(text, structure)):
+        if not Path(text).expanduser().exists():
+            built_in = ", ".join(_STRUCTURES[structure])
+            raise ConformalBrainError(f"The subject {text!r} is neither a file nor a built-in {structure}: {built_in}.")
+        mesh = read_mesh(text)
+        found = Subject(mesh, Path(text).name, side_of_structure(mesh.metadata.get("structure")) or side_of(text))
+    if 0 < vertices < len(found.mesh.vertices):
+        mesh, labels = _decimated(found.mesh, found.labels, vertices)
+        return replace(found, mesh=mesh, labels=labels)
+    return found
 
 
 @validated(vertices=LIMITS["vertices"].starting(0), structure=_STRUCTURES, most=Range(1))
-def subjects(subject: str | int, vertices: int = 0, structure: str = "cortex", most: int = 6) -> list[Subject]:
+def subjects(subject: str | int, vertices: int = 0, structure: str = "cortex", most: int = 7) -> list[Subject]:
     """The subjects on which a chapter tests a claim.
 
     Parameters
@@ -115,13 +138,34 @@ def subjects(subject: str | int, vertices: int = 0, structure: str = "cortex", m
     Returns
     -------
     list of Subject
-        A donor and then the other donors, on the same side; any other surface alone.
+        A donor and then the other donors, on the same side; any other surface alone. For "outer" and "brain", S1
+        counts among them.
     """
     donor, underscore, side = str(subject).partition("_")
-    names = [str(subject)]
-    if donor in brains.DONORS and side in ("", *brains.HEMISPHERES):
-        names += [other + underscore + side for other in brains.DONORS if other != donor]
+    names, people = [str(subject)], (*brains.DONORS, *["S1"] * (structure in ("outer", "brain")))
+    if donor in people and side in ("", *brains.HEMISPHERES):
+        names += [other + underscore + side for other in people if other != donor]
     return [surface(name, vertices, structure) for name in names[:most]]
+
+
+@validated(vertices=LIMITS["vertices"].starting(0))
+def white_surfaces(people: Sequence[Subject], vertices: int = 0) -> list[Subject]:
+    """The white surfaces of the same people, which are the harder case for a claim about a cortex.
+
+    Parameters
+    ----------
+    people
+        From `subjects`. Those that were read from a file are left out.
+    vertices
+        If not 0, each is decimated to this many vertices. S1's has at most as many as a donor's, 40,000.
+
+    Returns
+    -------
+    list of Subject
+        One hemisphere of each. S1 has a left one only.
+    """
+    keys = [person.key for person in people if person.key and person.key != "S1_right"]
+    return [surface(key, vertices or _DONOR_VERTICES) for key in keys]
 
 
 @stored

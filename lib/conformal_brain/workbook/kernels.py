@@ -1,11 +1,14 @@
-"""Running a notebook under papermill, in a kernel and a scratch folder that are removed afterwards."""
+"""Running notebooks under papermill, in a kernel and a scratch folder that are removed afterwards."""
 
 import asyncio
+import json
 import logging
 import os
 import sys
 import tempfile
+from collections.abc import Callable, Sequence
 from contextlib import suppress
+from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -14,10 +17,27 @@ from .._runtime.process import Children, supervise
 from ..errors import ConformalBrainError
 
 EXECUTED = "executed.ipynb"
+FIGURES, READS = ".figures.pickle", ".reads.json"
+"""What a run gives beside its report: its matplotlib figures, and the stamps of the user's files that it read."""
+Files = dict[str, bytes]
+_LAST_CELL = "get_ipython().kernel.parent.finish({out!r}, {keep_figures!r})"
+_FIRST_WITH_IDS = 5
+"""The minor version of the notebook format from which on a cell has an id."""
 _SOCKET_PATH_BYTES = 100
 """macOS allows a socket's path 103 bytes, and Jupyter appends two."""
 _START_SECONDS = 300
 """A first start on a busy network file system is slow."""
+
+
+@dataclass(frozen=True)
+class Job:
+    """A notebook's JSON with its parameters. `done` gets the executed notebook and the files that it wrote to `out`."""
+
+    name: str
+    source: str
+    parameters: dict[str, Any]
+    done: Callable[[Files], object]
+    keep_figures: bool = False
 
 
 def _variables(scratch: Path) -> dict[str, str]:
@@ -29,7 +49,7 @@ def _variables(scratch: Path) -> dict[str, str]:
     return variables | dict.fromkeys(("TMPDIR", "IPYTHONDIR", "JUPYTER_RUNTIME_DIR"), str(scratch))
 
 
-def _kernel_manager(scratch: Path, children: Children) -> type:
+def _kernel_manager(scratch: Path, children: Children) -> Any:
     """A manager that starts the current Python. It uses socket files if it can, since ports may collide."""
     from jupyter_client.kernelspec import KernelSpec
     from jupyter_client.manager import AsyncKernelManager
@@ -42,50 +62,75 @@ def _kernel_manager(scratch: Path, children: Children) -> type:
     command = [*python, "-m", f"{__package__}._kernel", str(os.getpid()), str(scratch)]
 
     class Manager(AsyncKernelManager):
-        def __init__(self, **options: Any) -> None:
-            super().__init__(**options, **transport, connection_file=str(scratch / "kernel.json"))
+        def __init__(self) -> None:
+            super().__init__(**transport, connection_file=str(scratch / "kernel.json"))
             self._kernel_spec = KernelSpec(argv=[*command, "-f", "{connection_file}"])
+            self.clients: list[Any] = []
+
+        def client(self, **options: Any) -> Any:
+            """papermill leaves the client of a kernel that it does not own open, so we note it."""
+            self.clients.append(super().client(**options))
+            return self.clients[-1]
 
         async def start_kernel(self, **options: Any) -> None:  # type: ignore[override]
             await super().start_kernel(**options, env=_variables(scratch))
             children.add(self.provisioner.pid)  # type: ignore[union-attr]
 
-        async def shutdown_kernel(self, now: bool = False, restart: bool = False) -> None:  # type: ignore[override]
-            """Jupyter's own interrupts the kernel first, which logs an error if it is still sending its last reply."""
+        async def end(self) -> None:
+            """Jupyter's shutdown interrupts the kernel first, which logs an error if it is sending its last reply."""
             await self._async_request_shutdown()
             await self._async_finish_shutdown()
 
-    return Manager
+    return Manager()
 
 
-def _execute(name: str, source: str, parameters: dict[str, Any], children: Children) -> dict[str, bytes]:
+def _execute(job: Job, folder: Path, manager: Any) -> Files:
     import papermill
+
+    (out := folder / "out").mkdir(parents=True)
+    notebook = json.loads(job.source)
+    last = {"cell_type": "code", "id": "finish", "metadata": {}, "execution_count": None, "outputs": []}
+    notebook["cells"].append(last | {"source": _LAST_CELL.format(out=str(out), keep_figures=job.keep_figures)})
+    if notebook["nbformat_minor"] < _FIRST_WITH_IDS:
+        del notebook["cells"][-1]["id"]
+    (folder / "chapter.ipynb").write_text(json.dumps(notebook), "utf-8")
+    try:
+        executed = papermill.execute_notebook(
+            folder / "chapter.ipynb", out / EXECUTED, {**job.parameters, "out": str(out)}, kernel_name="python3",
+            language="python", progress_bar=False, request_save_on_cell_execute=False, store_widget_state=False,
+            km=manager, start_timeout=_START_SECONDS,
+        )  # fmt: skip
+    except papermill.PapermillExecutionError as error:
+        reason = " ".join(f"{error.ename}: {error.evalue}".split())
+        raise ConformalBrainError(f"{job.name} failed in cell {error.exec_count}: {reason}") from error
+    except RuntimeError as error:
+        raise ConformalBrainError(f"{job.name} failed: {error}. The machine may have run out of memory.") from error
+    finally:
+        while manager.clients:
+            manager.clients.pop().stop_channels()
+    executed.cells.pop()
+    files = {file.name: file.read_bytes() for file in out.iterdir() if file.is_file()}
+    return files | {EXECUTED: json.dumps(executed, ensure_ascii=False).encode()}
+
+
+def _execute_all(jobs: Sequence[Job], children: Children) -> None:
+    from jupyter_core.utils import run_sync
 
     logging.getLogger("papermill").setLevel(logging.CRITICAL)
     with tempfile.TemporaryDirectory(prefix="", ignore_cleanup_errors=True) as folder:
-        scratch = Path(folder)
-        out = scratch / "out"
-        out.mkdir()
-        (scratch / "chapter.ipynb").write_text(source, "utf-8")
+        manager = _kernel_manager(Path(folder), children)
         try:
-            papermill.execute_notebook(
-                scratch / "chapter.ipynb", out / EXECUTED, {**parameters, "out": str(out)}, kernel_name="python3",
-                language="python", progress_bar=False, request_save_on_cell_execute=False, store_widget_state=False,
-                kernel_manager_class=_kernel_manager(scratch, children), start_timeout=_START_SECONDS,
-            )  # fmt: skip
-        except papermill.PapermillExecutionError as error:
-            reason = " ".join(f"{error.ename}: {error.evalue}".split())
-            raise ConformalBrainError(f"{name} failed in cell {error.exec_count}: {reason}") from error
-        except RuntimeError as error:
-            raise ConformalBrainError(f"{name} failed: {error}. The machine may have run out of memory.") from error
+            for k, job in enumerate(jobs):
+                job.done(_execute(job, Path(folder, str(k)), manager))
+            run_sync(manager.end)()
         finally:
             children.kill()
+            run_sync(manager.cleanup_resources)()
             with suppress(RuntimeError):  # Jupyter leaves open the loop that it makes for this thread
                 asyncio.get_event_loop().close()
-        return {file.name: file.read_bytes() for file in out.iterdir() if file.is_file()}
 
 
-def run_notebook(name: str, source: str, parameters: dict[str, Any]) -> dict[str, bytes]:
-    """The executed notebook and the files that it wrote to the folder `out`, by name."""
-    (files,) = supervise([partial(_execute, name, source, parameters)], 1)
-    return files
+def run_notebooks(jobs: Sequence[Job]) -> None:
+    """Run the jobs in turn, until one fails. They share a kernel, since the start of one takes several seconds."""
+    if jobs:
+        (_,) = supervise([partial(_execute_all, jobs)], 1)

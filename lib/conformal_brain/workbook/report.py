@@ -1,7 +1,6 @@
 """What a chapter shows and records: figures, tables, figures of merit and its rows of the ledger."""
 
 import hashlib
-import html
 import json
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -18,9 +17,13 @@ from ..errors import ConformalBrainError, described
 from ..io.tables import csv_bytes
 from ..viz.explorer import Explorer, widget
 from ..viz.figures import png_bytes
+from .credits import credit
 from .folders import report_outputs
+from .inputs import Subject
 from .manifest import MANIFEST, empty_manifest
-from .verdicts import Verdict
+from .paper_items import item_call
+from .runs import item_files
+from .verdicts import Verdict, caption_html, heading_html, table_html
 
 
 def _require_computed(name: str, value: object) -> None:
@@ -59,6 +62,7 @@ class Report:
         self._folder, self._overwrite = Path(out).expanduser() if out else None, overwrite
         self._manifest = empty_manifest()
         self._written: set[str] = set()
+        self._figures: dict[str, Figure] = {}
         if self._folder:
             report_outputs(self._folder, overwrite=overwrite).require_free([self._folder / MANIFEST])
 
@@ -77,16 +81,21 @@ class Report:
         if name:
             self._written.add(name)
 
-    def _entry(self, name: str, data: bytes, caption: str) -> None:
+    def _record(self, entry: dict[str, str], data: bytes) -> None:
+        others = [other for other in self._manifest["entries"] if other["file"] != entry["file"]]
+        self._write(entry["file"], data, entries=[*others, entry])
+        display(HTML(caption_html(entry)))
+
+    def _entry(self, name: str, data: bytes, caption: str, sources: Sequence[Subject | str] = ()) -> None:
         if name.startswith(".") or Path(name).name != name:
             raise ConformalBrainError(f"name gives the file {name!r}. Choose a plain name, with no folder in it.")
-        others = [entry for entry in self._manifest["entries"] if entry["file"] != name]
         entry = {"file": name, "caption": caption, "sha256": hashlib.sha256(data).hexdigest()}
-        self._write(name, data, entries=[*others, entry])
-        display(HTML(f'<p class="caption"><em>{html.escape(caption)}</em></p>'))
+        self._record(entry | ({"credit": credit(sources)} if sources else {}), data)
 
     @validated
-    def figure(self, name: str, figure: Figure, caption: str, cover: bool = False) -> None:
+    def figure(
+        self, name: str, figure: Figure, caption: str, cover: bool = False, *, sources: Sequence[Subject | str] = ()
+    ) -> None:
         """Show a figure, and record it as NAME.png.
 
         Parameters
@@ -99,10 +108,14 @@ class Report:
             Plain text, shown under it.
         cover
             Whether it stands for the run on a sweep's contact sheet and on the book's front page.
+        sources
+            What it was made from, for the credit: results of `surface`, or any of "donors", "S1", "freesurfer",
+            "makehuman", "mni152", "neurovault", "synthetic" and "diagram".
         """
         data = png_bytes(figure)
         display(Picture(data))
-        self._entry(f"{name}.png", data, caption)
+        self._entry(f"{name}.png", data, caption, sources)
+        self._figures[name] = figure
         if cover:
             self._write(cover=f"{name}.png")
 
@@ -128,6 +141,8 @@ class Report:
         name: str,
         rows: pd.DataFrame | Sequence[Mapping[str, Any] | Sequence[Any]] | Mapping[str, Any],
         caption: str,
+        *,
+        sources: Sequence[Subject | str] = (),
     ) -> None:
         """Show a table, and record it as NAME.csv.
 
@@ -140,11 +155,13 @@ class Report:
             written to six.
         caption
             Plain text, shown under it.
+        sources
+            As in `figure`.
         """
         frame = pd.DataFrame(rows)
         display(HTML(frame.to_html(index=False, float_format="{:.4g}".format, na_rep="", border=0)))
         cells = [[f"{x:.6g}" if isinstance(x, float) else x for x in row] for row in frame.itertuples(index=False)]
-        self._entry(f"{name}.csv", csv_bytes([list(frame.columns), *cells]), caption)
+        self._entry(f"{name}.csv", csv_bytes([list(frame.columns), *cells]), caption, sources)
 
     def _row(self, item: str, paper: str, ours: str, data: str, verdict: str, reason: str = "", **more: Any) -> None:
         row = {"paper": paper, "ours": ours, "data": data, "verdict": verdict, "reason": reason, **more}
@@ -152,7 +169,7 @@ class Report:
         if verdict != "illustration":
             display(Verdict(item, row))
 
-    @validated(holds=Any, control_holds=Any)
+    @validated(holds=Any, control_holds=Any, harder_holds=Any)
     def claim(
         self,
         item: str,
@@ -169,6 +186,8 @@ class Report:
         subjects: int | None = None,
         headline: str = "",
         instead: str = "",
+        harder: str = "",
+        harder_holds: bool | None = None,
     ) -> None:
         """Add a row to the ledger, whose verdict follows from the computed `holds` and `control_holds`.
 
@@ -203,17 +222,23 @@ class Report:
             The measurement in one sentence, for the findings.
         instead
             What to use if the claim fails.
+        harder
+            The result of a harder test than the paper's, such as on white surfaces. It does not decide the verdict.
+        harder_holds
+            Whether that meets the criterion. It counts only if there is a `harder`.
 
         Raises
         ------
         ConformalBrainError
-            If `holds` or `control_holds` is not a bool, or only one of `control` and `control_holds` is given.
+            If the result of a comparison is not a bool, or only one of `control` and `control_holds` is given.
         """
         _require_computed("holds", holds)
         if control:
             _require_computed("control_holds", control_holds)
         elif control_holds is not None:
             raise ConformalBrainError("control_holds needs a control: say what it is, and what the test gave on it.")
+        if harder:
+            _require_computed("harder_holds", harder_holds)
         if not holds:
             verdict, reason = "differs", otherwise
         elif control_holds:
@@ -223,6 +248,7 @@ class Report:
         self._row(
             item, paper, ours, data, verdict, reason, criterion=criterion, control=control, method=method,
             subjects="" if subjects is None else str(subjects), headline=headline, instead="" if holds else instead,
+            harder=harder, harder_verdict=("holds" if harder_holds else "fails") if harder else "",
         )  # fmt: skip
 
     @validated
@@ -247,7 +273,42 @@ class Report:
         """
         if not any(Path(entry["file"]).stem == figure for entry in self._manifest["entries"]):
             raise ConformalBrainError(f"There is no figure {figure!r} yet. Record it first.")
-        self._row(item, paper, f"figure {figure}", data, "illustration")
+        self._row(item, paper, "", data, "illustration", figure=figure)
+
+    @validated
+    def item(self, paper: str, name: str, *, ledger: bool = True, **parameters: Any) -> None:
+        """Show and record the figures, tables and verdicts of one of the notebooks in notebooks/papers.
+
+        The notebook runs under papermill, unless its result for these parameters is still on disk.
+
+        Parameters
+        ----------
+        paper
+            Such as "gu2004".
+        name
+            The notebook's name, such as "fig5".
+        ledger
+            Whether to go on past its heading "Test".
+        **parameters
+            Values for its cell `parameters`.
+
+        Raises
+        ------
+        ConformalBrainError
+            If the notebook or a parameter is unknown, or the notebook fails.
+        """
+        item, values = item_call(paper, name, ledger, parameters)
+        if item.is_empty:
+            return
+        files = item_files(item, values)
+        made = json.loads(files[MANIFEST])
+        display(HTML(heading_html(item.name, item.title)))
+        for entry in made["entries"]:
+            data, file = files[entry["file"]], f"{paper}_{entry['file']}"
+            display(HTML(table_html(data)) if file.endswith(".csv") else Picture(data))
+            self._record(entry | {"file": file, "notebook": item.name}, data)
+        for key, row in made["ledger"].items():
+            self._row(key, **row, notebook=item.name)
 
     def merits(self, **values: float) -> None:
         """Record the numbers that a sweep gathers.

@@ -13,9 +13,10 @@ from .._runtime.files import PathLike
 from .._runtime.locks import exclusive
 from .._runtime.parallel import run_all
 from ..errors import ConformalBrainError, require_choice
-from .chapters import find_chapters, run_chapter
+from .chapters import find_chapters
 from .folders import input_files, require_room_for_report, write_report
 from .ledger import read_reports, require_room_for_ledger, write_ledger
+from .runs import run_chapter
 from .site import site_outputs, write_site
 
 _TAKEN = ("site", "index", "search", "genindex", "findings", "ledger.csv", "readme.md")

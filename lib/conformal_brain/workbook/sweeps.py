@@ -24,10 +24,12 @@ from ..errors import ConformalBrainError, warn
 from ..io.files import reading, require_version
 from ..io.tables import csv_bytes
 from ..viz.figures import png_bytes
-from .chapters import Chapter, find_chapters, run_chapter
+from .chapters import Chapter, find_chapters
 from .folders import input_files, report_outputs, require_rewritable, require_room_for_report, write_report
 from .manifest import MANIFEST, input_hashes, read_manifest
+from .paper_items import items_shown
 from .recognition import holds_report, sweep_files
+from .runs import run_chapter
 from .sweep_figures import contact_sheet, merit_plots
 from .words import input_paths
 
@@ -40,7 +42,8 @@ _RESULTS = ("results.csv", "plots.png", "contact_sheet.png")
 
 def _key(notebook: Chapter, software: dict[str, Any], run: dict[str, Any], inputs: dict[str, str]) -> str:
     """The name of a run's folder: a hash of all that the run depends on."""
-    text = json.dumps([notebook.source, software, run, inputs], sort_keys=True)
+    shown = [item.source for item, _ in items_shown(notebook, run)]
+    text = json.dumps([notebook.source, software, run, inputs, *shown], sort_keys=True)
     return hashlib.sha256(text.encode()).hexdigest()[:_KEY_DIGITS]
 
 

@@ -11,7 +11,7 @@ from ..datasets.brains import DONORS, HEMISPHERES, VENTRICLES
 _SIDE = "(_left|_right)?"
 _DONOR = f"({'|'.join(DONORS)}){_SIDE}"
 _WORDS = {
-    **dict.fromkeys(("subject", "other", "fixed", "third"), f"{_DONOR}|S1|fsaverage{_SIDE}"),
+    **dict.fromkeys(("subject", "other", "fixed", "third"), f"{_DONOR}|(S1|fsaverage){_SIDE}"),
     "hippocampus": _DONOR,
     "ventricles": "|".join(VENTRICLES),
     "hemisphere": "|".join(HEMISPHERES),
