@@ -32,8 +32,8 @@ class Reads:
     Those of the installation and those below `ignored` are left out. A file that only compiled code opens is not seen.
     """
 
-    def __init__(self, ignored: Iterable[Path]) -> None:
-        installed = [sys.prefix, sys.base_prefix, site.getusersitepackages(), Path(__file__).parents[1], *_SYSTEM]
+    def __init__(self, ignored: Iterable[str]) -> None:
+        installed = [sys.prefix, sys.base_prefix, site.getusersitepackages(), str(Path(__file__).parents[1]), *_SYSTEM]
         self._ignored = tuple(os.path.join(os.path.realpath(root), "") for root in [*installed, *ignored])
         self._stamps: Stamps = {}
         sys.addaudithook(self._hear)

@@ -12,10 +12,10 @@ from ..mesh.core import Mesh
 from ..mesh.points import SurfacePoints, at_vertices
 from ..mesh.voxels.image import Volume
 
-DONORS = ("9861", "10021", "12876", "14380", "15496", "15697")
+DONORS: tuple[str, ...] = ("9861", "10021", "12876", "14380", "15496", "15697")
 """The six people of `cortex` and `hippocampus`: donors of the Allen Human Brain Atlas."""
 HEMISPHERES: tuple[str, ...] = ("left", "right")
-VENTRICLES = ("template", "S1", "enlarged")
+VENTRICLES: tuple[str, ...] = ("template", "S1", "enlarged")
 
 
 def _donor_file(kind: str, donor: str | int, hemisphere: str) -> str:

@@ -1,7 +1,7 @@
 """Figures as a journal prints them: lettered panels, whose surfaces are drawn at the resolution of the output."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from matplotlib.artist import Artist
@@ -42,19 +42,19 @@ class _Surface(Artist):
         return super().__getstate__() | {"_last": None}  # type: ignore[operator]
 
     def draw(self, renderer: RendererBase) -> None:
-        ax, fine = self.axes, renderer.get_image_magnification()
-        box = Bbox.intersection(ax.bbox, Bbox(ax.transData.transform(window_of(self.scene))))  # type: ignore[union-attr]
+        ax, fine = cast(Axes, self.axes), renderer.get_image_magnification()
+        box = Bbox.intersection(ax.bbox, Bbox(ax.transData.transform(window_of(self.scene))))
         if box is None:
             return
-        low = np.ceil(box.min * fine)
-        columns, rows = np.maximum(np.floor(box.max * fine) - low, 1).astype(int)
-        corner, next_pixel = ax.transData.inverted().transform([low / fine, (low + 1) / fine])  # type: ignore[union-attr]
+        low = np.ceil(box.get_points()[0] * fine)
+        columns, rows = np.maximum(np.floor(box.get_points()[1] * fine) - low, 1).astype(int)
+        corner, next_pixel = ax.transData.inverted().transform([low / fine, (low + 1) / fine])
         key = (*corner, *next_pixel, columns, rows)
         if self._last is None or self._last[0] != key:
             picture = render_window(self.scene, corner, 1 / (next_pixel - corner)[0], columns, rows)
             self._last = key, np.dstack([picture[::-1], np.full((rows, columns), 255, np.uint8)])
         style = renderer.new_gc()
-        renderer.draw_image(style, *(low / fine), self._last[1])
+        renderer.draw_image(style, low[0] / fine, low[1] / fine, self._last[1])
         style.restore()
 
 

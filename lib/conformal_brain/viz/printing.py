@@ -34,7 +34,7 @@ def printed(figure: Figure, kind: str, width: float, dpi: int) -> bytes:
     size, buffer = figure.get_size_inches().copy(), io.BytesIO()
     laid_out = size * np.clip(width / _FULL_WIDTH_MM, _TIGHTEST, 1)
     scale = width / MM_PER_INCH / laid_out[0]
-    figure.set_size_inches(laid_out)
+    figure.set_size_inches(*laid_out)
     try:
         with matplotlib.rc_context(_REAL_TEXT):  # type: ignore[arg-type]
             figure.savefig(buffer, format=kind, dpi=(dpi + 1e-6) * scale, bbox_inches=None)

@@ -3,6 +3,7 @@
 import json
 import sys
 from pathlib import Path
+from typing import Any
 
 import cloudpickle
 import matplotlib
@@ -18,6 +19,7 @@ from .kernels import FIGURES, READS
 
 class KernelApp(IPKernelApp):
     reads: Reads
+    shell: Any
 
     def init_poller(self) -> None:
         """IPython's own watch on the parent would exit before ours has tidied up."""
@@ -36,6 +38,5 @@ if __name__ == "__main__":
     del sys.argv[1:3]
     end_with(int(parent), lambda: scratch)
     COMPILING.disabled = True  # the notice would end up in the book
-    own = [scratch, location(), matplotlib.get_cachedir(), bundled("data")]
-    KernelApp.reads = Reads(map(Path, own))
+    KernelApp.reads = Reads([scratch, str(location()), matplotlib.get_cachedir(), str(bundled("data"))])
     KernelApp.launch_instance()

@@ -166,7 +166,7 @@ def figure(
         manifest, source = json.loads(files[MANIFEST]), PAPERS[paper]
         after = f"After {source.authors}: {source.title}. {source.journal}. Made with conformal-brain."
         name = f"{item.stem}.{'csv' if kind == 'csv' else 'png'}"
-        entry = next((entry for entry in manifest["entries"] if entry["file"] == name), {})
+        entry: dict[str, str] = next((entry for entry in manifest["entries"] if entry["file"] == name), {})
         if is_claim:
             entry = entry | {"caption": "\n\n".join(repr(Verdict(*row)) for row in manifest["ledger"].items())}
         elif not entry:

@@ -89,7 +89,7 @@ def _execute(job: Job, folder: Path, manager: Any) -> Files:
 
     (out := folder / "out").mkdir(parents=True)
     notebook = json.loads(job.source)
-    last = {"cell_type": "code", "id": "finish", "metadata": {}, "execution_count": None, "outputs": []}
+    last: dict[str, Any] = {"cell_type": "code", "id": "finish", "metadata": {}, "execution_count": None, "outputs": []}
     notebook["cells"].append(last | {"source": _LAST_CELL.format(out=str(out), keep_figures=job.keep_figures)})
     if notebook["nbformat_minor"] < _FIRST_WITH_IDS:
         del notebook["cells"][-1]["id"]
