@@ -12,7 +12,7 @@ from ...errors import ConvergenceError, warn
 from ...mesh.diagnosis import Checked
 from ...mesh.distortions import spherical_heights
 from ...mesh.spherical.moebius import centred
-from .absolute_derivative import retraction, tangential_force
+from .absolute_derivative import retraction, shift, tangential_force
 
 _STABLE = 1.8
 """The default δt is this over a bound on the largest eigenvalue. From 2 on, explicit descent can diverge."""
@@ -91,7 +91,7 @@ def descend(
         if centring == "moebius":
             points = centred(points, masses, _CENTRED)
         elif centring == "shift":
-            points = retraction(points, np.einsum("i,ij->j", masses, points), 1.0)
+            shift(points, masses)
     if not converged:
         warn(f"The descent had not settled after {steps:,} steps. Allow more.")
     folds = int((spherical_heights(points, surface.mesh.faces) <= 0).sum())
