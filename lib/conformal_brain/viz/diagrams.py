@@ -5,6 +5,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Arc, Ellipse, Polygon
 
+from .._runtime.arguments import validated
 from .figures import plots
 
 
@@ -23,8 +24,14 @@ def _arrow(ax: Axes, start: complex, end: complex, text: str, shift: complex, co
     ax.text(place.real, place.imag, text, color=colour, ha="center", va="center", fontsize=12)
 
 
-def cotangent_diagram() -> Figure:
+@validated(symbols=("angenent", "gu"))
+def cotangent_diagram(symbols: str = "angenent") -> Figure:
     """An edge, its two faces, and the angles that give its weight.
+
+    Parameters
+    ----------
+    symbols
+        Whose names the vertices get: "angenent" for P, Q, R and S, or "gu" for v₁ to v₄.
 
     Returns
     -------
@@ -39,9 +46,14 @@ def cotangent_diagram() -> Figure:
         ax.add_patch(Arc((apex.real, apex.imag), 0.7, 0.7, theta1=first, theta2=last))
         ax.text(0.64 * apex.real, 0.64 * apex.imag, name, ha="center", va="center", fontsize=14)
     ax.plot([p.real, q.real], [p.imag, q.imag], "k", lw=3)
-    for z, name in zip((p, q, r, s), "PQRS"):
+    names, weight = list("PQRS"), "k_{PQ} = -D_{PQ}"
+    if symbols == "gu":
+        names, weight = ["$v_1$", "$v_3$", "$v_2$", "$v_4$"], "k_{v_1, v_3}"
+        for x, name in ((-0.35, r"$T_\alpha$"), (0.35, r"$T_\beta$")):
+            ax.text(x, 0.05, name, ha="center", va="center", fontsize=13, color="0.3")
+    for z, name in zip((p, q, r, s), names):
         ax.text(z.real * (1 + 0.14 / abs(z)), z.imag * (1 + 0.14 / abs(z)), name, ha="center", va="center", fontsize=13)
-    ax.set(xlim=(-1.8, 1.6), ylim=(-1.15, 1.15), title=r"$k_{PQ} = -D_{PQ} = \frac{1}{2}(\cot\alpha + \cot\beta)$")
+    ax.set(xlim=(-1.8, 1.6), ylim=(-1.15, 1.15), title=rf"${weight} = \frac{{1}}{{2}}(\cot\alpha + \cot\beta)$")
     return figure
 
 
@@ -51,18 +63,23 @@ def tangential_diagram() -> Figure:
     Returns
     -------
     matplotlib.figure.Figure
-        The diagram.
+        The diagram, after Gu Fig. 4.
     """
-    figure, ax = _canvas(5, 2.9)
-    ax.add_patch(Arc((0, -2), 4, 4, theta1=45, theta2=135, lw=2, color="0.4"))
-    ax.plot([0.8, 0.8, 0], [0, -0.9, -0.9], ":", color="0.5")
-    _arrow(ax, 0j, 0.8 - 0.9j, r"$\Delta f$", 0.2 + 0.05j)
-    _arrow(ax, 0j, -0.9j, r"$(\Delta f)^\perp$", -0.25, "#1f77b4")
-    _arrow(ax, 0j, 0.8 + 0j, r"$T$", 0.13j, "#d62728")
+    figure, ax = _canvas(5, 5.4)
+    ax.add_patch(Ellipse((0, -1.5), 3.3, 3.3, fc="0.93", ec="0.4"))
+    ax.add_patch(Arc((0, -1.5), 3.3, 0.8, theta1=180, theta2=360, color="0.6"))
+    ax.add_patch(Polygon([(-1.9, -0.35), (1.5, -0.35), (2.2, 0.4), (-1.2, 0.4)], fc="#cfe3f5", ec="0.3", alpha=0.8))
+    normal, tangent = 1.5j, 1.4 + 0j
+    ax.plot([0, tangent.real, tangent.real], [normal.imag, normal.imag, 0], "--", color="0.5", lw=1)
+    ax.plot([0, 0.14, 0.14], [0.14, 0.14, 0], color="0.3", lw=0.8)
+    _arrow(ax, 0j, normal + tangent, r"$\Delta_{PL}\vec{f}$", 1.05 + 0.88j)
+    _arrow(ax, 0j, normal, r"$(\Delta_{PL}\vec{f}\,)^\perp$", -0.5 + 0.4j, "#1f77b4")
+    _arrow(ax, 0j, tangent, r"$D\vec{f}$", 0.25 - 0.18j, "#d62728")
     ax.plot(0, 0, "ko")
-    ax.text(-0.1, 0.08, "$f(v)$", ha="right", fontsize=12)
-    ax.text(-1.3, -0.25, "$S^2$", fontsize=12, color="0.4")
-    ax.set(xlim=(-1.5, 1.5), ylim=(-1, 0.35))
+    ax.text(-0.1, -0.05, r"$\vec{f}\,(v)$", ha="right", va="center", fontsize=12)
+    ax.text(-1.2, 0.48, "tangent plane", ha="center", color="0.3")
+    ax.text(0, -1.2, "$M_2$", ha="center", fontsize=12, color="0.3")
+    ax.set(xlim=(-2.1, 2.3), ylim=(-3.2, 1.85))
     return figure
 
 
