@@ -176,7 +176,9 @@ GOOD = {name: source for names, source in GOOD.items() for name in names.split()
 # The exceptions, by name or by call and name. Without one, an argument has to refuse what `spoilt` gives it.
 TAKES_ANYTHING = "answer misfit".split()
 SIGNED = "f height turn inflation thickness m level_curves.level Fluid.velocity.frame step labels".split()
-NO_LIMIT = ("bumpy_sphere.seed number most factor every mode_scenes.count Report.claim.subjects labels").split()
+NO_LIMIT = (
+    "bumpy_sphere.seed second_scan.seed number most factor every mode_scenes.count Report.claim.subjects labels"
+).split()
 FREE_TEXT = (
     "name caption title label hint item paper ours data otherwise criterion control headline instead scheduler url "
     "credit licence id_column Report.claim.method Overlay.structure find_surfaces.surface Shapes.structure Shapes.side "

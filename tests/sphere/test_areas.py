@@ -150,7 +150,7 @@ def test_fingers_that_the_conformal_map_shrinks_to_nothing_get_their_room():
     conformal = cb.spherical_map(cb.datasets.hand(3000))
     flowed = cb.area_flow(conformal, 0.9)
     assert_one_to_one(flowed)
-    assert area_error(flowed.mesh, flowed.points) < 1 < 5 < area_error(flowed.mesh, conformal.points)
+    assert area_error(flowed.mesh, flowed.points) < 1 < 4 < area_error(flowed.mesh, conformal.points)
 
 
 @pytest.mark.parametrize("time", [0, 1])

@@ -1,4 +1,5 @@
 from ..registration.fsaverage import REGIONS as REGIONS
+from .body import face as face, face_points as face_points, foot as foot, hand as hand, head as head
 from .brains import (
     DONORS as DONORS,
     cortex as cortex,
@@ -15,10 +16,9 @@ from .shapes import (
     annulus as annulus,
     bumpy_sphere as bumpy_sphere,
     ellipsoid as ellipsoid,
-    foot as foot,
-    hand as hand,
     plate as plate,
     pretzel as pretzel,
+    second_scan as second_scan,
     sheet as sheet,
     torus as torus,
 )

@@ -6,11 +6,13 @@ import numpy as np
 from scipy.spatial import Delaunay
 
 from .._runtime.arguments import validated
-from .._runtime.base import Array, norm, unit
+from .._runtime.base import Array, unit
 from .._runtime.limits import LIMITS, MAX_VALUES, MAX_VERTICES, POSITIVE, Range, require_within
 from ..errors import ConformalBrainError
 from ..mesh.core import Mesh, grid_faces
-from ..mesh.remesh import decimate, icosphere, smooth
+from ..mesh.diagnosis import checked
+from ..mesh.operators import smoothed
+from ..mesh.remesh import decimate, icosphere, smooth, subdivide
 
 _BUMP_SHARPNESS = 12
 """A bump falls off as exp(this * (cos θ - 1)) with the angle θ from its middle, so to a half at 20°."""
@@ -20,8 +22,8 @@ _TUBE_RADIUS, _RING_BLEND = 0.4, 8
 """The tube radius of a pretzel's unit rings, and the sharpness of the soft minimum that fuses them."""
 _RIM_CLEARANCE = 0.6
 """A plate's lattice points within this many spacings of a boundary are left out: they would make slivers."""
-_SKIN_VOXEL_MM, _SKIN_MARGIN_MM, _SKIN_BLEND_MM = 1.5, 35, 1.2
-"""For the hand and the foot: the voxel size, the margin around the bones, and the width of their blending."""
+_NOISE_WIDTH_MM = 4.0
+"""The noise of a second scan is blurred over this distance, so that it dents a gyrus and does not just roughen it."""
 
 
 @validated(axes=POSITIVE)
@@ -226,67 +228,32 @@ def sheet(size: tuple[float, float] = (1.0, 1.0), cells: tuple[int, int] = (20, 
     return Mesh(np.c_[x.ravel(), y.ravel(), np.zeros(x.size)], grid_faces(cells[0] + 1, cells[1] + 1, False, False))
 
 
-def _capsules(bones: Sequence[Sequence[float]], vertices: int) -> Mesh:
-    """The skin round segments given as two ends and a radius, in mm, facing the view from the left."""
-    from ..mesh.voxels.image import Volume
-    from ..volume.surface import surface_of
+@validated(noise=Range(0, 100), seed=Range())
+def second_scan(mesh: Mesh, noise: float = 1.0, seed: int = 0) -> Mesh:
+    """A synthetic stand-in for a second scan of a surface: moved by smooth random noise, and meshed anew.
 
-    table = np.array(bones, float)
-    affine = np.diag([_SKIN_VOXEL_MM] * 3 + [1.0])
-    ends = table[:, :6].reshape(-1, 3)
-    affine[:3, 3] = ends.min(0) - _SKIN_MARGIN_MM
-    grid = Volume(np.ones(((np.ptp(ends, axis=0) + 2 * _SKIN_MARGIN_MM) / _SKIN_VOXEL_MM).astype(int), bool), affine)
-    points, density = grid.world(np.argwhere(grid.data)), np.zeros(grid.data.size)
-    for start, end, radius in zip(table[:, :3], table[:, 3:6], table[:, 6]):
-        along = np.clip((points - start) @ (end - start) / ((end - start) @ (end - start)), 0, 1)
-        density += np.exp((radius - norm(points - start - along[:, None] * (end - start))) / _SKIN_BLEND_MM)
-    skin = smooth(decimate(surface_of(grid.like(density.reshape(grid.data.shape) > 1), smoothing=40), vertices), 3)
-    return Mesh(skin.vertices, skin.faces)  # drop the metadata of the temporary voxel grid
-
-
-@validated
-def hand(vertices: int = 8000) -> Mesh:
-    """A synthetic hand, whose fingers a conformal map shrinks exponentially.
+    It is kinder than a real second scan, whose segmentation may also join or part two gyri.
 
     Parameters
     ----------
-    vertices
-        The approximate number of vertices.
+    mesh
+        An oriented manifold, in mm.
+    noise
+        The root mean square of the displacement along each axis, in mm. The default is about a voxel of a T1 image.
+    seed
+        The random seed for the noise.
 
     Returns
     -------
     Mesh
-        Closed and of genus 0, at life size in mm.
+        In the same place, with about as many vertices, and with other triangles.
 
-    References
-    ----------
-    Gu, Wang, Chan, Thompson and Yau (2004), Fig. 13, map a hand and a foot to the sphere.
+    Examples
+    --------
+    >>> cb.datasets.second_scan(cb.datasets.ellipsoid((60, 80, 50), level=3))
+    Mesh(642 vertices, 1,280 faces)
     """
-    fingers = ((-33, -52, 138), (-11, -18, 165), (11, 13, 174), (33, 44, 162))
-    palm = [(0, y / 2, 0, 0, y * 0.9, 72, 15) for y, _, _ in fingers]
-    digits = [(0, y, 80, 0, tip, height, 7.5) for y, tip, height in fingers]
-    return _capsules([*palm, *digits, (0, 22, 15, -6, 82, 76, 9), (0, 0, -30, 0, 0, 0, 21)], vertices)
-
-
-@validated
-def foot(vertices: int = 8000) -> Mesh:
-    """A synthetic foot.
-
-    Parameters
-    ----------
-    vertices
-        The approximate number of vertices.
-
-    Returns
-    -------
-    Mesh
-        Closed and of genus 0, at life size in mm.
-
-    References
-    ----------
-    Gu, Wang, Chan, Thompson and Yau (2004), Fig. 13, map a hand and a foot to the sphere.
-    """
-    toes = ((-36, 168), (-19, 182), (-2, 192), (15, 198), (35, 200))
-    sole = [(y / 4, 0, 6, y * 0.85, tip - 52, 0, 17) for y, tip in toes]
-    digits = [(y, tip - 45, -3, y * 1.18, tip, -5, 8.5 if y > 30 else 6) for y, tip in toes]  # the big toe is thicker
-    return _capsules([*sole, *digits, (0, 10, 15, 0, 5, 90, 26), (0, 15, 40, 4, 100, 6, 20)], vertices)
+    surface = checked(mesh, "A synthetic second scan", connected=False).mesh
+    field = smoothed(surface, np.random.default_rng(seed).standard_normal((len(surface.vertices), 3)), _NOISE_WIDTH_MM)
+    moved = surface.moved(surface.vertices + noise * field / np.sqrt(np.mean(field**2)))
+    return decimate(subdivide(moved), len(surface.vertices))

@@ -11,3 +11,4 @@ from ..papers.gu.algorithm1_tutte_map import tutte_descent as tutte_descent
 from ..papers.gu.algorithm2_conformal_map import harmonic_descent as harmonic_descent
 from ..papers.gu.conformal_net import crossing_angles as crossing_angles, graticule as graticule
 from ..papers.gu.spherical_harmonics import shape_distance as shape_distance, spectrum as spectrum
+from .comparison import map_distance as map_distance
