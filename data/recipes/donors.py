@@ -83,13 +83,19 @@ def white_surface(atlas: Volume, hemisphere: str, vertices: int) -> tuple[Mesh, 
     """The surface and its region labels (0 on the medial wall)."""
     atlas = atlas.cropped(_MARGIN)
     own, other = _side(atlas, hemisphere), _side(atlas, "left" if hemisphere == "right" else "right")
-    ribbon = (own > 0) & (own <= LAST_CORTICAL)
+    ribbon = cortical_ribbon(atlas, hemisphere)
     white = _without_pockets(_flooded(own, other, ribbon))
     # Away from the cortex nothing is measured, so the wall there is rounded off.
     rounded = ndimage.gaussian_filter(white.astype(np.float32), _WALL_BLUR) > 0.5
     white = np.where(ndimage.distance_transform_edt(~ribbon) > _MEASURED, rounded, white)
     mesh = smooth(surface_of(atlas.like(white), smoothing=25, vertices=vertices), steps=2)
     return mesh, labels_at(atlas.like(np.where(ribbon, own, 0)), mesh.vertices, reach=2.0)
+
+
+def cortical_ribbon(atlas: Volume, hemisphere: str) -> Array:
+    """The mask of one hemisphere's cortex."""
+    own = _side(atlas, hemisphere)
+    return (own > 0) & (own <= LAST_CORTICAL)
 
 
 def hippocampus(atlas: Volume, hemisphere: str) -> Mesh:

@@ -20,6 +20,7 @@ _COMMAND = re.compile(r"([a-df-zA-DF-Z])([^a-df-zA-DF-Z]*)")  # a letter and its
 _SAMPLES = 60  # of each line or cubic curve
 _CLOSING = 5  # voxels by which the pial surfaces are thickened, so that they enclose the brain, and then thinned again
 _MARGIN = 4  # voxels
+_UNCLIPPED = 0.999  # the share of the brain's voxels that keep their own grey level
 
 
 def surface(folder: Path, name: str) -> Mesh:
@@ -69,6 +70,12 @@ def drawn_sulci(folder: Path) -> dict[str, Array]:
         under = ids[tree.query(longest)[1]]
         curves[NAMES[group.attrib[_LABEL]]] = under[np.r_[True, np.diff(under) != 0]]
     return curves
+
+
+def as_bytes(t1: Volume) -> dict[str, Array]:
+    """An image as uint8, with its affine. The brightest voxels, which are vessels, are clipped."""
+    brightest = np.quantile(t1.data[t1.data > 0], _UNCLIPPED)
+    return {"data": np.round(255 * np.clip(t1.data / brightest, 0, 1)).astype(np.uint8), "affine": t1.affine}
 
 
 def brain(folder: Path) -> Volume:

@@ -1,5 +1,8 @@
+import igl
 import numpy as np
 import pytest
+from scipy import ndimage
+from scipy.spatial import cKDTree
 
 import conformal_brain as cb
 from conformal_brain._runtime.fingerprint import bundled
@@ -41,9 +44,12 @@ def test_each_donor_has_a_whole_hemisphere_on_its_side(donor, side):
 
 def test_the_other_surfaces_are_spheres_and_the_data_is_small():
     assert all(
-        map(is_a_sphere, [D.s1(), D.ventricles("S1"), D.ventricles(), D.fsaverage(), D.hand(2000), D.foot(2000)])
+        map(
+            is_a_sphere,
+            [D.s1(), D.s1("right"), D.ventricles("S1"), D.ventricles(), D.fsaverage(), D.hand(2000), D.foot(2000)],
+        )
     )
-    assert sum(file.stat().st_size for file in bundled("data").glob("*.npz")) < 25e6
+    assert sum(file.stat().st_size for file in bundled("data").glob("*.npz")) < 35e6
 
 
 def test_the_enlarged_ventricles_lie_three_millimetres_outside_the_template():
@@ -57,6 +63,50 @@ def test_the_enlarged_ventricles_lie_three_millimetres_outside_the_template():
 def test_the_drawn_sulci_lie_in_valleys():
     concavity = cb.mesh.mean_curvature(D.s1(), 1.5)
     assert [curve.sample(concavity).mean() > 0.1 for curve in D.s1_sulci().values()] == [True] * 4
+
+
+@pytest.mark.parametrize("extent", ["left", "right", "both"])
+@pytest.mark.parametrize("person", [*D.DONORS, "S1"])
+def test_an_outer_surface_is_a_sphere_round_the_white_ones(person, extent):
+    load = D.s1 if person == "S1" else lambda *choice: D.cortex(person, *choice)
+    outer = load(extent, "outer")
+    assert is_a_sphere(outer) and len(outer.faces) == 50_000 and outer.metadata["layer"] == "Pial"
+    whites = [load(side) for side in ("left", "right") if extent in (side, "both")]
+    points = np.vstack([white.vertices[::50] for white in whites])
+    # The two surfaces coincide on the medial wall, so a few points fall outside.
+    assert np.mean(igl.fast_winding_number(outer.vertices, outer.faces, points) > 0.5) > 0.9
+    assert 0.35 < outer.area / sum(white.area for white in whites) < 0.8
+
+
+@pytest.mark.parametrize("extent", ["left", "right", "both"])
+@pytest.mark.parametrize("donor", D.DONORS)
+def test_the_regions_of_an_outer_surface_lie_in_their_order(donor, extent):
+    outer, labels = D.cortex(donor, extent, "outer"), D.cortex_labels(donor, extent, "outer")
+    front_to_back = ["rostralmiddlefrontal", "precentral", "postcentral", "superiorparietal", "lateraloccipital"]
+    assert np.all(np.diff([outer.vertices[labels == D.REGIONS.index(name), 1].mean() for name in front_to_back]) < 0)
+
+
+def test_the_drawn_sulci_lie_in_valleys_of_the_outer_surface_above_their_floors():
+    concavity, floors = cb.mesh.mean_curvature(D.s1(kind="outer"), 1.5), D.s1_sulci()
+    for name, curve in D.s1_sulci("outer").items():
+        assert curve.sample(concavity).mean() > 0.05
+        assert np.median(cKDTree(floors[name].points).query(curve.points)[0]) < 15
+
+
+def test_the_t1_fits_the_surfaces_and_holds_only_the_brain():
+    t1, white = D.s1_t1(), D.s1("right")
+    inner, outer = (
+        ndimage.map_coordinates(t1.data, t1.indices(white.vertices + mm * white.vertex_normals).T, float, order=1)
+        for mm in (-1, 1)
+    )
+    assert t1.data.dtype == np.uint8 and np.mean(inner > outer) > 0.9
+    assert np.count_nonzero(t1.data) < 1.4e6
+
+
+def test_there_is_no_white_surface_of_both_hemispheres():
+    for load in (D.cortex, D.cortex_labels, D.s1):
+        with pytest.raises(cb.ConformalBrainError, match='kind="outer"'):
+            load(hemisphere="both")
 
 
 def test_an_unknown_name_lists_the_known():

@@ -10,6 +10,7 @@ from .brains import (
     motor_activation as motor_activation,
     s1 as s1,
     s1_sulci as s1_sulci,
+    s1_t1 as s1_t1,
     ventricles as ventricles,
 )
 from .shapes import (

@@ -4,10 +4,10 @@ import numpy as np
 
 from .._runtime.arguments import validated
 from .._runtime.base import Array
-from ..errors import require_choice
+from ..errors import ConformalBrainError, require_choice
 from ..io.meshes import read_mesh
 from ..io.volumes import read_volume
-from ..mesh.archive import load
+from ..mesh.archive import load, load_arrays
 from ..mesh.core import Mesh
 from ..mesh.points import SurfacePoints, at_vertices
 from ..mesh.voxels.image import Volume
@@ -15,6 +15,8 @@ from ..mesh.voxels.image import Volume
 DONORS: tuple[str, ...] = ("9861", "10021", "12876", "14380", "15496", "15697")
 """The six people of `cortex` and `hippocampus`: donors of the Allen Human Brain Atlas."""
 HEMISPHERES: tuple[str, ...] = ("left", "right")
+KINDS = ("white", "outer")
+_EXTENTS = (*HEMISPHERES, "both")
 VENTRICLES: tuple[str, ...] = ("template", "S1", "enlarged")
 
 
@@ -23,16 +25,29 @@ def _donor_file(kind: str, donor: str | int, hemisphere: str) -> str:
     return f"{kind}_{donor}_{hemisphere}"
 
 
-def _surface(name: str, structure: str) -> Mesh:
-    mesh, metadata = load(name)[0], {"structure": structure, "geometric_type": "Anatomical"}
-    if structure.startswith("Cortex"):
-        metadata["layer"] = "GrayWhite"
-    return Mesh(mesh.vertices, mesh.faces, metadata)
+def _require_extent(hemisphere: str, kind: str) -> None:
+    if (hemisphere, kind) == ("both", "white"):
+        raise ConformalBrainError('A white surface is of one hemisphere. Choose "left" or "right", or kind="outer".')
 
 
-@validated(hemisphere=HEMISPHERES)
-def cortex(donor: str | int = "10021", hemisphere: str = "left") -> Mesh:
-    """One person's white surface, with 40,000 vertices.
+def _cortex_file(donor: str | int, hemisphere: str, kind: str) -> str:
+    _require_extent(hemisphere, kind)
+    return _donor_file("cortex" if kind == "white" else "outer", donor, hemisphere)
+
+
+def _surface(name: str, **metadata: str) -> Mesh:
+    mesh = load(name)[0]
+    return Mesh(mesh.vertices, mesh.faces, {**metadata, "geometric_type": "Anatomical"})
+
+
+def _cortex(name: str, hemisphere: str, kind: str) -> Mesh:
+    structure = "Cortex" if hemisphere == "both" else f"Cortex{hemisphere.title()}"
+    return _surface(name, structure=structure, layer="GrayWhite" if kind == "white" else "Pial")
+
+
+@validated(hemisphere=_EXTENTS, kind=KINDS)
+def cortex(donor: str | int = "10021", hemisphere: str = "left", kind: str = "white") -> Mesh:
+    """One person's white surface, with 40,000 vertices, or outer surface, with 25,002.
 
     The donors of the Allen Human Brain Atlas were scanned after death, so their shapes are rougher than those of
     living people. The medial wall is artificial. data/README.md gives the credits and the licence.
@@ -42,7 +57,10 @@ def cortex(donor: str | int = "10021", hemisphere: str = "left") -> Mesh:
     donor
         One of `DONORS`.
     hemisphere
-        "left" or "right".
+        "left" or "right"; or "both" for the whole brain, which is an outer surface.
+    kind
+        "white" for the boundary between white and grey matter. "outer" for the papers' kind of surface, which lies
+        near the boundary between grey matter and fluid, and enters the sulci by up to 10 mm.
 
     Returns
     -------
@@ -55,11 +73,11 @@ def cortex(donor: str | int = "10021", hemisphere: str = "left") -> Mesh:
     >>> mesh.vertices.shape, mesh.metadata["structure"]
     ((40000, 3), 'CortexRight')
     """
-    return _surface(_donor_file("cortex", donor, hemisphere), f"Cortex{hemisphere.title()}")
+    return _cortex(_cortex_file(donor, hemisphere, kind), hemisphere, kind)
 
 
-@validated(hemisphere=HEMISPHERES)
-def cortex_labels(donor: str | int = "10021", hemisphere: str = "left") -> Array:
+@validated(hemisphere=_EXTENTS, kind=KINDS)
+def cortex_labels(donor: str | int = "10021", hemisphere: str = "left", kind: str = "white") -> Array:
     """The Desikan-Killiany region of each vertex of `cortex`. A program made these labels.
 
     Parameters
@@ -67,7 +85,9 @@ def cortex_labels(donor: str | int = "10021", hemisphere: str = "left") -> Array
     donor
         One of `DONORS`.
     hemisphere
-        "left" or "right".
+        "left", "right" or "both", as in `cortex`. A region has the same label on both sides.
+    kind
+        "white" or "outer". A vertex of an outer surface has the label of the nearest vertex of the white one.
 
     Returns
     -------
@@ -80,7 +100,7 @@ def cortex_labels(donor: str | int = "10021", hemisphere: str = "left") -> Array
     >>> precentral.shape
     (40000,)
     """
-    return load(_donor_file("cortex", donor, hemisphere))[1]["labels"].astype(int)
+    return load(_cortex_file(donor, hemisphere, kind))[1]["labels"].astype(int)
 
 
 @validated(hemisphere=HEMISPHERES)
@@ -104,7 +124,7 @@ def hippocampus(donor: str | int = "10021", hemisphere: str = "left") -> Mesh:
     >>> cb.datasets.hippocampus("9861", "right").topology.genus
     0
     """
-    return _surface(_donor_file("hippocampus", donor, hemisphere), f"Hippocampus{hemisphere.title()}")
+    return _surface(_donor_file("hippocampus", donor, hemisphere), structure=f"Hippocampus{hemisphere.title()}")
 
 
 @validated(source=VENTRICLES)
@@ -125,27 +145,59 @@ def ventricles(source: str = "template") -> Mesh:
     return load(f"ventricles_{source}")[0]
 
 
-def s1() -> Mesh:
-    """The left white surface of pycortex's subject S1, as FreeSurfer made it.
+@validated(hemisphere=_EXTENTS, kind=KINDS)
+def s1(hemisphere: str = "left", kind: str = "white") -> Mesh:
+    """A surface of the cortex of pycortex's subject S1, a living person.
+
+    Parameters
+    ----------
+    hemisphere
+        "left" or "right"; or "both" for the whole brain, which is an outer surface.
+    kind
+        "white" for the white surface as FreeSurfer made it, or "outer" as in `cortex`.
 
     Returns
     -------
     Mesh
-        152,893 vertices, in RAS mm.
+        In RAS mm. A white surface has about 150,000 vertices, and an outer one 25,002.
+
+    Examples
+    --------
+    >>> cb.datasets.s1("both", "outer")
+    Mesh(25,002 vertices, 50,000 faces)
     """
-    return _surface("s1_left", "CortexLeft")
+    _require_extent(hemisphere, kind)
+    return _cortex(f"s1_{hemisphere}" if kind == "white" else f"outer_S1_{hemisphere}", hemisphere, kind)
 
 
-def s1_sulci() -> dict[str, SurfacePoints]:
-    """Four sulci that pycortex's authors drew on S1's flat map.
+@validated(kind=KINDS)
+def s1_sulci(kind: str = "white") -> dict[str, SurfacePoints]:
+    """Four sulci that pycortex's authors drew on the flat map of S1's left hemisphere.
+
+    Parameters
+    ----------
+    kind
+        "white" for the curves as drawn, or "outer" for the same curves carried out along their sulci by a program.
 
     Returns
     -------
     dict[str, SurfacePoints]
-        By name, each a curve through vertices of `s1()`.
+        By name, each a curve through vertices of `s1("left", kind)`.
     """
-    mesh, curves = load("s1_left")
+    mesh, curves = load("s1_left" if kind == "white" else "outer_S1_left")
     return {name: at_vertices(mesh, ids) for name, ids in curves.items()}
+
+
+def s1_t1() -> Volume:
+    """S1's T1 image of the cerebrum, without the skull, the face and the cerebellum.
+
+    Returns
+    -------
+    Volume
+        Voxels of 1 mm as uint8, 0 outside the brain, in the space of the surfaces of `s1`.
+    """
+    arrays = load_arrays("s1_t1")
+    return Volume(arrays["data"], arrays["affine"])
 
 
 @validated(surface=("white", "pial", "sphere"), hemisphere=HEMISPHERES)
