@@ -153,13 +153,16 @@ def test_curves_become_boundaries_in_their_order_and_a_closed_one_a_hole():
     ball, other = cb.mesh.icosphere(5), cb.mesh.icosphere(4)
     south, north = (cb.mesh.level_curves(other, other.vertices[:, 2], z)[0] for z in (-0.8, 0.6))
     meridian = cb.mesh.closest_points(other, np.array([(np.cos(t), 0, np.sin(t)) for t in np.linspace(0, 1, 30)]))
-    opened = cb.flow.cut_along(ball, [north, meridian, south])  # the meridian runs into the northern circle
+    curves = {"south": south, "meridian": meridian, "north": north}  # the meridian runs into the northern circle
+    opened = cb.flow.cut_along(ball, curves, ["north", "meridian", "south"])
     heights = [opened.vertices[loop, 2].mean() for loop in opened.topology.boundaries]
     assert heights == pytest.approx([0.6, 0.25, -0.8], abs=0.05)
     assert opened.area == pytest.approx(2 * np.pi * 1.4, rel=0.02)  # Archimedes' zone
     assert np.array_equal(opened.vertices, ball.vertices[opened.metadata["source"]])
-    with pytest.raises(cb.MeshError, match="Curve 1 is too short, or too close"):
-        cb.flow.cut_along(ball, [north, north])
+    with pytest.raises(cb.MeshError, match="north is too short, or too close"):
+        cb.flow.cut_along(ball, curves, ["north", "north"])
+    with pytest.raises(cb.ConformalBrainError, match="equator, which was not found"):
+        cb.flow.cut_along(ball, curves, ["equator"])
 
 
 def test_the_sides_and_the_angle_error_of_a_known_rectangle():

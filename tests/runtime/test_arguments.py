@@ -132,7 +132,6 @@ GOOD = {
     "uv xy": "np.full((3, 2), 0.1)",
     "patch_scene.shape FlowSegmentation.angle_error.shape": "ring.vertices",
     "shading": "abs(ring.vertices)",
-    "cut_along.curves": "[SurfacePoints]",
     "landmark_curves.mesh": "Hemisphere",
     "curves landmarks": "{'a': SurfacePoints}",
     "label_colours.labels carried truth": "np.arange(7)",

@@ -1,6 +1,6 @@
 """Our automatic placing of the holes and cuts that Wang 2007 §V.A-B describes. Meshes are in RAS."""
 
-from collections.abc import Iterable
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -82,7 +82,7 @@ def punch(mesh: Mesh, centres: ArrayLike, radius: float) -> Mesh:
 
 
 @validated
-def cut_along(mesh: Mesh, curves: Iterable[SurfacePoints]) -> Mesh:
+def cut_along(mesh: Mesh, curves: Mapping[str, SurfacePoints], names: Sequence[str] = ()) -> Mesh:
     """Open a closed surface along landmark curves, so that each becomes one boundary (Wang 2007 §V.C).
 
     An open curve becomes a slit. A closed one becomes a hole: what lies inside it is removed. Of a curve that comes
@@ -93,34 +93,41 @@ def cut_along(mesh: Mesh, curves: Iterable[SurfacePoints]) -> Mesh:
     mesh
         A closed surface in one piece.
     curves
-        On this mesh, or on another mesh of the same shape. The cuts follow the edges nearest to them.
+        By name, on this mesh or on another mesh of the same shape. The cuts follow the edges nearest to them.
+    names
+        Which of them to cut, and in what order; all by default.
 
     Returns
     -------
     Mesh
-        Its boundaries are in the order of `curves`. `metadata["source"]` gives each vertex's old id.
+        Its boundaries are in the order of the cuts. `metadata["source"]` gives each vertex's old id.
 
     Raises
     ------
     MeshError
         If the surface is not closed, or the curves do not give one boundary each.
+    ConformalBrainError
+        If one of `names` has no curve.
 
     Examples
     --------
     >>> ball = cb.mesh.icosphere(4)
-    >>> circles = [cb.mesh.level_curves(ball, ball.vertices[:, 2], height)[0] for height in (-0.8, 0.8)]
-    >>> cb.flow_segmentation(cb.flow.cut_along(ball, circles))
+    >>> south, north = (cb.mesh.level_curves(ball, ball.vertices[:, 2], z)[0] for z in (-0.8, 0.8))
+    >>> cb.flow_segmentation(cb.flow.cut_along(ball, {"south": south, "north": north}))
     FlowSegmentation(0 zero points, 1 patches)
     """
     checked(mesh, "Cutting along curves")
     edge, paths, taken = mesh.edge_lengths.mean(), [], np.zeros(len(mesh.vertices), bool)
-    for curve in curves:
+    if missing := [name for name in names if name not in curves]:
+        raise ConformalBrainError(f"names asks for {missing[0]}, which was not found. Choose from {', '.join(curves)}.")
+    for name in names or curves:
+        curve = curves[name]
         points = unit_speed(curve.points, max(round(curve.length / (_LEG * edge)), 2) + 1)
         ids = closest_points(mesh, points).nearest_vertices
         clear = np.flatnonzero(~taken[ids])
         paths.append(ids[max(np.split(clear, np.flatnonzero(np.diff(clear) > 1) + 1), key=len)])
         if len(np.unique(paths[-1])) < 2:
-            raise MeshError(f"Curve {len(paths) - 1} is too short, or too close to an earlier one. Leave it out.")
+            raise MeshError(f"The curve {name} is too short, or too close to an earlier one. Leave it out.")
         taken |= np.isfinite(edge_distances(mesh, paths[-1], limit=_CLEARANCE * edge))
     opened = cut(mesh, paths)
     largest = opened.topology.pieces(opened.topology.used) == 0
