@@ -4,7 +4,7 @@ data/README.md gives the reason for each step. Lengths are in mm.
 """
 
 from collections.abc import Sequence
-from itertools import pairwise
+from itertools import pairwise, product
 
 import igl
 import numpy as np
@@ -13,12 +13,15 @@ from scipy.spatial import cKDTree
 from skimage.graph import MCP_Geometric
 
 from conformal_brain._runtime.base import Array
+from conformal_brain.datasets.brains import DONORS, HEMISPHERES, KINDS, cortex, s1
 from conformal_brain.mesh.core import Mesh
 from conformal_brain.mesh.paths import shortest_path
+from conformal_brain.mesh.points import closest_points
 from conformal_brain.mesh.remesh import decimate, smooth
 from conformal_brain.mesh.voxels.image import Volume
 from conformal_brain.mesh.voxels.morphology import ball_closing
-from conformal_brain.volume.surface import marching_cubes
+from conformal_brain.sulci.callosum import landmark_curves
+from conformal_brain.volume.surface import marching_cubes, voxelise
 from conformal_brain.volume.topology_correction import genus_zero
 
 VERTICES = 25_002  # 50,000 faces, as Gu's largest mesh has
@@ -28,7 +31,8 @@ _ENVELOPE_BALL = 12.0  # the radius of a ball that enters no sulcus
 _DEEPEST = 10.0  # below the envelope, sulci are filled
 _BLUR = 1.2  # about one voxel of the papers' scans, which measure 0.94 x 0.94 x 1.5
 _STAIRCASE_STEPS, _DECIMATION_STEPS = 25, 3  # of Taubin's smoothing, before and after the decimation
-_WAYPOINT_STEP = 8  # a drawn sulcus is carried outwards at every so many of its vertices
+_WAYPOINT_STEP = 8  # a sulcus is carried outwards at every so many of its points
+_WHITE_VERTICES = 40_000  # as the donors have
 _IN_WHITE = 0.01  # stands for the clearance inside white matter, where a path should not go
 
 
@@ -61,9 +65,10 @@ def labels(outer: Mesh, whites: Sequence[tuple[Mesh, Array]]) -> Array:
     return np.concatenate([regions for _, regions in whites])[nearest]
 
 
-def _without_loops(path: Array) -> Array:
+def _joined(mesh: Mesh, waypoints: Array) -> Array:
+    """The vertex ids of the shortest path through the waypoints, with its loops cut off."""
     kept: list[int] = []
-    for vertex in path.tolist():
+    for vertex in np.concatenate([shortest_path(mesh, *leg) for leg in pairwise(waypoints)]).tolist():
         kept = kept[: kept.index(vertex) + 1] if vertex in kept else [*kept, vertex]
     return np.array(kept)
 
@@ -81,5 +86,23 @@ def carried_out(curves: dict[str, Array], outer: Mesh, grid: Volume, white: Arra
     for name, points in curves.items():
         voxels = grid.indices(np.vstack([points[::_WAYPOINT_STEP], points[-1:]])).round().astype(int)
         waypoints = tree.query(grid.world(np.array([ways.traceback(voxel)[0] for voxel in voxels])))[1]
-        carried[name] = _without_loops(np.concatenate([shortest_path(outer, *leg) for leg in pairwise(waypoints)]))
+        carried[name] = _joined(outer, waypoints)
     return carried
+
+
+def landmarks() -> dict[str, Array]:
+    """Vertex ids by "person side curve": the named curves of each white surface, on its outer surface."""
+    found = {}
+    for person, side in product((*DONORS, "S1"), HEMISPHERES):
+        white, outer = (s1(side, kind) if person == "S1" else cortex(person, side, kind) for kind in KINDS)
+        white = decimate(white, _WHITE_VERTICES)
+        sulci = {name: curve.points for name, curve in landmark_curves(white, side).items()}
+        rim = closest_points(outer, sulci.pop("callosal_rim")).nearest_vertices  # the two surfaces meet there
+        grid = voxelise(outer, 1.0)
+        halves = np.array_split(rim, 2)  # joined apart, since the whole rim is a loop
+        there, back = _joined(outer, halves[0]), _joined(outer, np.r_[halves[0][-1], halves[1]])
+        curves = {"callosal_rim": np.r_[there, back[1:]]}
+        curves |= carried_out(sulci, outer, grid, enclosed(white, grid))
+        found |= {f"{person} {side} {name}": ids.astype(np.int32) for name, ids in curves.items()}
+        print(person, side, len(sulci), "sulci", flush=True)
+    return found

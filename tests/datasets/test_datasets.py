@@ -114,3 +114,17 @@ def test_an_unknown_name_lists_the_known():
         D.cortex("1")
     with pytest.raises(cb.ConformalBrainError, match="neither a file nor a built-in cortex"):
         cb.workbook.surface("lh.wite")
+
+
+@pytest.mark.parametrize("donor", D.DONORS)
+def test_the_landmarks_of_an_outer_surface_lie_where_its_regions_say(donor):
+    person = cb.workbook.surface(f"{donor}_right", structure="outer")
+    curves = cb.workbook.landmarks(person)
+    beside = np.isin(person.labels, [D.REGIONS.index("precentral"), D.REGIONS.index("postcentral")])
+    assert len(curves) == 11 and curves["central"].sample(beside).mean() > 0.8
+    assert np.allclose(*curves["callosal_rim"].points[[0, -1]])
+
+
+def test_the_traced_central_sulcus_of_s1_is_the_drawn_one():
+    traced, drawn = D.outer_landmarks("S1")["central"], D.s1_sulci("outer")["central"]
+    assert cb.mesh.curve_distance(traced.points, drawn.points) < 2

@@ -8,6 +8,7 @@ from .brains import (
     hippocampus as hippocampus,
     mni152 as mni152,
     motor_activation as motor_activation,
+    outer_landmarks as outer_landmarks,
     s1 as s1,
     s1_sulci as s1_sulci,
     s1_t1 as s1_t1,

@@ -188,6 +188,36 @@ def s1_sulci(kind: str = "white") -> dict[str, SurfacePoints]:
     return {name: at_vertices(mesh, ids) for name, ids in curves.items()}
 
 
+@validated(hemisphere=HEMISPHERES)
+def outer_landmarks(person: str | int = "10021", hemisphere: str = "left") -> dict[str, SurfacePoints]:
+    """The rim of the corpus callosum and up to ten named sulci on an outer surface. A program made these curves.
+
+    `cb.find_sulci` does not recognise an outer surface, whose sulci are too shallow. So the curves are those of
+    `cb.sulci.landmark_curves` on the person's white surface, each moved out along the middle of its sulcus.
+
+    Parameters
+    ----------
+    person
+        One of `DONORS`, or "S1".
+    hemisphere
+        "left" or "right".
+
+    Returns
+    -------
+    dict[str, SurfacePoints]
+        By name, each a curve through vertices of that outer surface. The first, "callosal_rim", is closed.
+
+    Examples
+    --------
+    >>> list(cb.datasets.outer_landmarks("S1"))[:2]
+    ['callosal_rim', 'central']
+    """
+    require_choice("person", str(person), (*DONORS, "S1"))
+    mesh, own = _cortex(f"outer_{person}_{hemisphere}", hemisphere, "outer"), f"{person} {hemisphere} "
+    curves = load_arrays("outer_landmarks")
+    return {key.removeprefix(own): at_vertices(mesh, ids) for key, ids in curves.items() if key.startswith(own)}
+
+
 def s1_t1() -> Volume:
     """S1's T1 image of the cerebrum, without the skull, the face and the cerebellum.
 
