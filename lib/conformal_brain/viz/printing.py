@@ -39,7 +39,7 @@ def printed(figure: Figure, kind: str, width: float, dpi: int) -> bytes:
         with matplotlib.rc_context(_REAL_TEXT):  # type: ignore[arg-type]
             figure.savefig(buffer, format=kind, dpi=(dpi + 1e-6) * scale, bbox_inches=None)
     finally:
-        figure.set_size_inches(size)
+        figure.set_size_inches(*size)
     if kind == "svg":
         lengths = 'width="{:.3f}pt" height="{:.3f}pt"'.format(*laid_out * scale * _POINTS_PER_INCH)
         return re.sub(rb'width="[\d.]+pt" height="[\d.]+pt"', lengths.encode(), buffer.getvalue(), count=1)

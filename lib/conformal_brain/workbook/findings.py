@@ -1,12 +1,16 @@
 """A short summary of the ledger. Every number and every verdict in it comes from the run."""
 
+import html
 import re
 from collections import Counter
+from collections.abc import Sequence
 from typing import Any
+
+from .paper_items import PAPERS
+from .verdicts import Verdict
 
 Reports = dict[str, dict[str, Any]]
 """Each chapter's manifest, by the name of its folder."""
-_GROUPS = {"reproduced": "What held", "differs": "What did not", "inconclusive": "What we cannot tell"}
 
 
 def plain(text: object) -> str:
@@ -17,20 +21,38 @@ def plain(text: object) -> str:
     return escaped.replace("&", "&amp;").replace("<", "&lt;").replace(">", "&gt;")
 
 
-def _rows(reports: Reports) -> list[tuple[str, dict[str, str]]]:
-    return [entry for manifest in reports.values() for entry in manifest["ledger"].items()]
+def by_paper(reports: Reports) -> dict[str, list[Verdict]]:
+    """The ledger's rows under the name of their paper, in its order. Those of no paper's notebook follow by chapter."""
+    papers: dict[str, dict[str, Verdict]] = {paper: {} for paper in PAPERS}
+    others: dict[str, list[Verdict]] = {}
+    for chapter, manifest in reports.items():
+        for item, row in manifest["ledger"].items():
+            if (paper := row.get("notebook", "").partition("/")[0]) in papers:
+                papers[paper][item] = Verdict(item, row, chapter)
+            else:
+                others.setdefault(manifest["title"], []).append(Verdict(item, row, chapter))
+    ordered = {
+        PAPERS[paper].short: sorted(rows.values(), key=lambda one: (float(one.row["order"]), one.row["notebook"]))
+        for paper, rows in papers.items()
+        if rows
+    }
+    return {name: [*ordered.get(name, ()), *others.get(name, ())] for name in ordered | others}
+
+
+def _all(reports: Reports) -> list[Verdict]:
+    return [one for rows in by_paper(reports).values() for one in rows]
 
 
 def tally(reports: Reports) -> str:
     """The count of the verdicts in a sentence, and any caution that goes with it."""
-    rows = [row for _, row in _rows(reports)]
+    rows = [one.row for one in _all(reports)]
     count = Counter(row["verdict"] for row in rows)
     held = [row for row in rows if row["verdict"] == "reproduced"]
     published = sum(row.get("method", "").startswith("as published") for row in held)
     sentences = [
         f"Of {len(rows) - count['illustration']} measurable claims, {len(held)} are reproduced on open data "
         f"({published} of them by the paper's own method), {count['differs']} differ, and {count['inconclusive']} "
-        f"are inconclusive. {count['illustration']} further items are illustrations."
+        "are inconclusive."
     ]
     if uncontrolled := sum(not row.get("control") for row in held):
         sentences.append(f"{uncontrolled} of those reproduced have no control, so their tests may be unable to fail.")
@@ -39,22 +61,45 @@ def tally(reports: Reports) -> str:
     return " ".join(sentences)
 
 
-def _finding(item: str, row: dict[str, str]) -> str:
-    """The headline and, for a claim that failed, the first sentence of the reason and what to use."""
-    sentences = [f"{plain(row['headline'].rstrip('.'))} ({plain(item.split(';')[0])})"]
-    if row["verdict"] == "differs":
-        sentences.append(plain(re.split(r"\. (?=[A-Z])", row["reason"])[0]))
-        if row.get("instead"):
-            sentences.append(f"*Instead:* {plain(row['instead'])}")
-    return "- " + " ".join(f"{sentence.rstrip('.')}." for sentence in sentences if sentence)
+def _counts(reports: Reports) -> str:
+    kinds = ("reproduced", "differs", "inconclusive")
+    lines = ["| paper | " + " | ".join(kinds) + " |", "|---|" + "--:|" * len(kinds)]
+    for name, rows in by_paper(reports).items():
+        count = Counter(one.row["verdict"] for one in rows)
+        lines.append(f"| {plain(name)} | " + " | ".join(str(count[kind]) for kind in kinds) + " |")
+    return "\n".join(lines)
+
+
+def _line(one: Verdict, *sentences: str) -> str:
+    said = " ".join(plain(sentence[:1].upper() + sentence[1:].rstrip(".")) + "." for sentence in sentences if sentence)
+    return f'- <a href="#{one.anchor}">{html.escape(one.item)}</a>. {said}'
+
+
+def _listed(title: str, lines: Sequence[str]) -> list[str]:
+    return [f"**{title}**", "\n".join(lines)] if lines else []
 
 
 def findings(reports: Reports) -> str:
-    """Markdown: the count, and then each row that has a headline under its verdict."""
-    parts = [tally(reports)]
-    for verdict, title in _GROUPS.items():
-        rows = [(item, row) for item, row in _rows(reports) if row["verdict"] == verdict]
-        if lines := [_finding(item, row) for item, row in rows if row.get("headline")]:
-            more = f" (and {len(rows) - len(lines)} more in the ledger)" if len(rows) > len(lines) else ""
-            parts += [f"**{title}**{more}", "\n".join(lines)]
-    return "\n\n".join(parts)
+    """Markdown for the ledger's page: the counts, the claims that failed, and those that a harder test breaks."""
+    rows = _all(reports)
+    failed = [
+        _line(
+            one,
+            f"The paper: {one.row['paper']}",
+            one.found,
+            f"Use {one.row['instead']}" if one.row.get("instead") else "",
+        )
+        for one in rows
+        if one.row["verdict"] == "differs"
+    ]
+    limited = [
+        _line(
+            one,
+            f"The paper: {one.row['paper']}",
+            f"That holds on its kind of data. The harder case: {one.row['harder']}",
+        )
+        for one in rows
+        if one.row["verdict"] == "reproduced" and one.row.get("harder_verdict") == "fails"
+    ]
+    parts = [*_listed("What did not hold", failed), *_listed("What held, but fails a harder test of ours", limited)]
+    return "\n\n".join([tally(reports), _counts(reports), *parts])

@@ -16,7 +16,7 @@ from .manifest import MANIFEST
 from .recognition import report_files
 from .words import input_paths
 
-_NOT_COMMITTED = (".html", ".ipynb", ".k3d")
+NOT_COMMITTED = (".html", ".ipynb", ".k3d")
 """The endings that .gitignore keeps out of reports/. These files differ from run to run."""
 
 
@@ -28,7 +28,7 @@ def input_files(runs: Iterable[Mapping[str, Any]]) -> list[Path]:
 
 def report_outputs(folder: Path, inputs: Sequence[Path] = (), overwrite: bool = False) -> Outputs:
     """The writer of a report's folder. It replaces only files that we wrote."""
-    return Outputs("report", folder, inputs, overwrite, report_files(folder), _NOT_COMMITTED)
+    return Outputs("report", folder, inputs, overwrite, report_files(folder), NOT_COMMITTED)
 
 
 def require_rewritable(out: Outputs, folder: Path, names: Iterable[str], overwrite: bool) -> None:
@@ -68,8 +68,8 @@ def copy_workbook(folder: PathLike, solutions: bool = True) -> Path:
     if os.path.lexists(target):
         raise FileFormatError(f"{target} already exists, and was left as it is. Choose another folder.")
     with Outputs("init", target) as out:
-        for notebook in sorted(source.glob("*.ipynb")):
-            out.stage(target / notebook.name).write_bytes(_without_outputs(notebook))
+        for notebook in sorted([*source.glob("*.ipynb"), *source.glob("papers/*/*.ipynb")]):
+            out.stage(target / notebook.relative_to(source)).write_bytes(_without_outputs(notebook))
         for name in ("sweeps", "solutions") if solutions else ("sweeps",):
             out.stage_tree(source / name, target / name)
     return target

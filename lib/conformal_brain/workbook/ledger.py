@@ -1,22 +1,23 @@
-"""The reproduction ledger: every chapter's rows in one table, as CSV and as a page for a git host."""
+"""The reproduction ledger: every chapter's rows in one table, as CSV and as Markdown for a git host or the book."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import Any
 
-from .._runtime.ownership import Outputs
 from ..io.tables import csv_bytes
-from .findings import Reports, findings, plain
+from .findings import Reports, by_paper, findings, plain
 from .manifest import read_manifest
-from .recognition import csv_rows, holds_report, ledger_files
+from .recognition import holds_report
+from .verdicts import Verdict
 
-COLUMNS = ("item", "paper", "ours", "data", "verdict", "reason", "control", "criterion", "method", "subjects")
-_MARK = "<!-- Written by `conformal-brain reproduce`, which will not run over an edited copy. -->"
-_FILES = ("ledger.csv", "README.md")
+COLUMNS = (
+    "paper ours data verdict reason control criterion method subjects headline harder harder_verdict notebook".split()
+)
 STANDARD = (
     "A claim is *reproduced* if the result meets its criterion, and a control that lacks the property does not. If the "
     "control meets it too, the test is *inconclusive*. The criterion comes from the paper; where that gives no number, "
-    "the bound is ours. We ran on other brains than the authors did, so *differs* is no proof that they erred."
+    "the bound is ours. Each claim is judged on the paper's kind of surface. A harder case, such as a white surface, "
+    "stands beside the verdict and does not decide it. We ran on other brains than the authors did, so *differs* is no "
+    "proof that they erred."
 )
 
 
@@ -31,49 +32,15 @@ def read_reports(out: Path) -> Reports:
     return reports
 
 
-def _outputs(out: Path, inputs: Sequence[Path], overwrite: bool) -> Outputs:
-    return Outputs("ledger", out, inputs, overwrite, ledger_files(out))
+def ledger_csv(reports: Reports) -> bytes:
+    rows = [one for rows in by_paper(reports).values() for one in rows]
+    cells = [[one.chapter, one.item, *(one.row.get(column, "") for column in COLUMNS)] for one in rows]
+    return csv_bytes([["chapter", "item", *COLUMNS], *cells])
 
 
-def require_room_for_ledger(out: Path, inputs: Sequence[Path], overwrite: bool) -> None:
-    _outputs(out, inputs, overwrite).require_free(out / name for name in _FILES)
-
-
-def _markdown_table(rows: Sequence[Sequence[str]]) -> str:
-    lines = ["| " + " | ".join(map(plain, row)) + " |" for row in rows]
-    return "\n".join([lines[0], "|" + "---|" * len(rows[0]), *lines[1:]])
-
-
-def markdown_entries(folder: Path, manifest: dict[str, Any], image: Callable[[Path], str]) -> Iterator[str]:
-    """A report's tables and figures as Markdown, each followed by its caption. `image` gives a figure's markup."""
-    for entry in manifest["entries"]:
-        file = folder / entry["file"]
-        yield _markdown_table(csv_rows(file) or [[]]) if file.suffix == ".csv" else image(file)
-        yield f"*{plain(entry['caption'])}*"
-
-
-def _shown(item: str, row: dict[str, str]) -> list[str]:
-    """A row of the Markdown table, in which related columns of the CSV are joined."""
-
-    def joined(*keys: str) -> str:
-        return ". ".join(row[key].rstrip(".") for key in keys if row.get(key))
-
-    people = f" (people: {row['subjects']})" if row.get("subjects") not in (None, "", "0") else ""
-    texts = [joined(key) for key in ("paper", "criterion", "ours", "control")]
-    return [item, *texts, joined("method", "data") + people, joined("verdict", "reason")]
-
-
-def write_ledger(out: Path, reports: Reports, inputs: Sequence[Path], overwrite: bool) -> None:
-    rows = []
-    parts = [_MARK, "# Reproduction ledger", "## Findings", findings(reports), STANDARD]
-    for name, manifest in reports.items():
-        ledger = manifest["ledger"].items()
-        rows += [[name, item, *(row.get(column, "") for column in COLUMNS[1:])] for item, row in ledger]
-        parts.append(f"## {plain(manifest['title'])}")
-        if ledger:
-            header = ["item", "paper", "criterion", "ours", "control", "method and data", "verdict"]
-            parts.append(_markdown_table([header, *(_shown(item, row) for item, row in ledger)]))
-        parts += markdown_entries(out / name, manifest, lambda file: f"![]({file.parent.name}/{file.name})")
-    with _outputs(out, inputs, overwrite) as files:
-        files.stage(out / "ledger.csv").write_bytes(csv_bytes([["chapter", *COLUMNS], *rows]))
-        files.stage(out / "README.md").write_bytes("\n\n".join(parts).encode() + b"\n")
+def ledger_markdown(reports: Reports, links: Callable[[Verdict], Mapping[str, str]]) -> str:
+    """The findings, and a line for each row. `links` gives the addresses of a row's picture and notebook."""
+    parts = ["## Findings", findings(reports), "## The ledger", STANDARD]
+    for name, rows in by_paper(reports).items():
+        parts += [f"### {plain(name)}", *(one.brief_html(links(one)) for one in rows)]
+    return "\n\n".join(parts)

@@ -16,8 +16,8 @@ def empty_manifest() -> dict[str, Any]:
     return {"version": VERSION, "entries": [], "ledger": {}, "merits": {}}
 
 
-def read_manifest(folder: Path) -> dict[str, Any]:
-    with reading(folder / MANIFEST) as file:
+def read_manifest(folder: Path, name: str = MANIFEST) -> dict[str, Any]:
+    with reading(folder / name) as file:
         manifest = json.loads(file.read_text("utf-8"))
         require_version(manifest["version"], VERSION)
     return manifest

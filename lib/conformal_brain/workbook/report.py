@@ -308,7 +308,7 @@ class Report:
             display(HTML(table_html(data)) if file.endswith(".csv") else Picture(data))
             self._record(entry | {"file": file, "notebook": item.name}, data)
         for key, row in made["ledger"].items():
-            self._row(key, **row, notebook=item.name)
+            self._row(key, **row, notebook=item.name, order=item.order)
 
     def merits(self, **values: float) -> None:
         """Record the numbers that a sweep gathers.

@@ -1,6 +1,5 @@
 """Running chapters into a folder of reports."""
 
-import sys
 from collections.abc import Mapping, Sequence
 from contextlib import closing
 from pathlib import Path
@@ -15,11 +14,14 @@ from .._runtime.parallel import run_all
 from ..errors import ConformalBrainError, require_choice
 from .chapters import find_chapters
 from .folders import input_files, require_room_for_report, write_report
-from .ledger import read_reports, require_room_for_ledger, write_ledger
-from .runs import run_chapter
+from .gallery import require_room_for_gallery, write_gallery
+from .item_reports import remove_unshown, require_room_for_item, write_item
+from .ledger import read_reports
+from .paper_items import items_shown
+from .runs import run_with_items
 from .site import site_outputs, write_site
 
-_TAKEN = ("site", "index", "search", "genindex", "findings", "ledger.csv", "readme.md")
+_TAKEN = ("site", "index", "search", "genindex", "findings", "ledger.csv", "readme.md", "chapters.md", "papers")
 """A chapter's folder or page of such a name would collide with the site or the ledger."""
 
 
@@ -39,7 +41,10 @@ def reproduce(
     jobs: int | None = None,
     overwrite: bool = False,
 ) -> Path:
-    """Run chapters, then write the ledger and the site.
+    """Run chapters and the papers' notebooks that they show, then write the gallery, the ledger and the site.
+
+    A built-in chapter or a paper's notebook runs again only if it, a parameter, a file that it read or the library has
+    changed. `clear_cache` makes them all run again.
 
     Parameters
     ----------
@@ -51,7 +56,7 @@ def reproduce(
     quick
         Whether to use coarse meshes, which makes the numbers rough.
     out
-        The folder. It gets a report for each chapter, ledger.csv, README.md and the site.
+        The folder. It gets a report for each chapter, papers/PAPER/figN.png, ledger.csv, README.md and the site.
     jobs
         How many chapters run at once; one for each core by default.
     overwrite
@@ -83,21 +88,26 @@ def reproduce(
     inputs = [*notebooks, *input_files(chapter.defaults | values for chapter, values in tasks)]
     _require_own_folders(names)
     with exclusive(folder):
-        require_room_for_ledger(folder, inputs, overwrite)
+        require_room_for_gallery(folder, inputs, overwrite)
         site = site_outputs(folder, [*names, *read_reports(folder)], inputs, overwrite)
         for name in names:
             require_room_for_report(folder / name, inputs, overwrite)
+        for item, _ in (shown for task in tasks for shown in items_shown(*task)):
+            require_room_for_item(folder, item.name, inputs, overwrite)
 
         failures = []
         with (
-            closing(run_all(run_chapter, tasks, jobs)) as outcomes,
+            closing(run_all(run_with_items, tasks, jobs)) as outcomes,
             tqdm(total=len(tasks), unit="chapter", desc="running") as bar,
         ):
             for outcome in outcomes:
                 name, error = names[outcome.index], outcome.error
                 if not error:
                     try:
-                        write_report(folder / name, outcome.value, inputs, overwrite)
+                        files, items = outcome.value
+                        write_report(folder / name, files, inputs, overwrite)
+                        for key, made in items.items():
+                            write_item(folder, key, made, inputs, overwrite)
                     except ConformalBrainError as refusal:  # a chapter's files are known only after it has run
                         error = str(refusal)
                 if error:
@@ -106,8 +116,8 @@ def reproduce(
                 bar.update()
         if len(failures) < len(tasks):
             reports = read_reports(folder)
-            write_ledger(folder, reports, inputs, overwrite)
-            tqdm.write("binding the book ...", sys.stderr)
+            remove_unshown(folder, reports, inputs)
+            write_gallery(folder, reports, inputs, overwrite)
             write_site(folder, reports, site)
     if failures:
         raise ConformalBrainError(" | ".join(failures))

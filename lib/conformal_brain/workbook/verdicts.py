@@ -18,35 +18,76 @@ _LINES = {
     "harder": "Harder case",
     "method": "Method",
     "data": "Data",
-    "subjects": "Subjects",
+    "subjects": "People",
     "reason": "Why",
     "instead": "Use instead",
 }
 
 
+def badge(verdict: str) -> str:
+    return f'<b class="verdict-{html.escape(verdict)}">{html.escape(verdict)}</b>'
+
+
+def anchor(item: str) -> str:
+    """The name of a row's place on the ledger's page."""
+    return "row-" + "-".join(re.findall(r"\w+", item.lower().replace("§", "section ")))
+
+
 @dataclass(frozen=True, repr=False)
 class Verdict:
-    """A ledger's `row` under the name of its `item`. The rows of release 0.1.0 lack some of the keys."""
+    """A ledger's `row` under the name of its `item`. The rows of earlier releases lack some of the keys."""
 
     item: str
     row: Mapping[str, str]
+    chapter: str = ""
+
+    @property
+    def anchor(self) -> str:
+        return anchor(self.item)
+
+    @property
+    def found(self) -> str:
+        """What we found, in a sentence; nothing for an illustration."""
+        return "" if self.row["verdict"] == "illustration" else self.row.get("headline") or self.row["ours"]
+
+    @property
+    def lines(self) -> dict[str, str]:
+        texts = {key: self.row.get(key, "") for key in _LINES}
+        if not self.found:
+            texts["ours"] = ""
+        if texts["subjects"] == "0":
+            texts["subjects"] = ""
+        if texts["harder"]:
+            texts["harder"] = f"{texts['harder'].rstrip('.')} (the claim {self.row['harder_verdict']} there)"
+        return {_LINES[key]: text for key, text in texts.items() if text}
+
+    def _lines_html(self, *left_out: str) -> str:
+        shown = {title: text for title, text in self.lines.items() if title not in left_out}
+        return "".join(f"<div><i>{title}:</i> {html.escape(text)}</div>" for title, text in shown.items())
 
     def __repr__(self) -> str:
-        lines = (f"{title}: {self.row[key].rstrip('.')}." for key, title in _LINES.items() if self.row.get(key))
+        lines = (f"{title}: {text.rstrip('.')}." for title, text in self.lines.items())
         return " ".join([f"{self.item}: {self.row['verdict']}.", *lines])
 
     def _repr_html_(self) -> str:
         colour = _COLOURS.get(self.row["verdict"], "#888888")
-        lines = "".join(
-            f'<div><span style="opacity:.7">{title}:</span> {html.escape(self.row[key])}</div>'
-            for key, title in _LINES.items()
-            if self.row.get(key)
-        )
         return (
             f'<div class="verdict mathjax_ignore" style="border-left:4px solid {colour};padding:0 .8em;margin:.7em 0">'
             f'<b>{html.escape(self.item)}: <span style="color:{colour}">{html.escape(self.row["verdict"])}</span></b>'
-            f"{lines}</div>"
+            f"{self._lines_html()}</div>"
         )
+
+    def brief_html(self, links: Mapping[str, str]) -> str:
+        """One line with `links`, which are addresses by their words, and the rest of the row folded beneath it."""
+        found = f" <i>We found:</i> {html.escape(self.found.rstrip('.'))}." if self.found else ""
+        linked = " · ".join(f'<a href="{html.escape(to)}">{words}</a>' for words, to in links.items())
+        more = f"<details><summary>criterion, control and data</summary>{self._lines_html('The paper')}</details>"
+        text = (
+            f'<div class="ledger-row mathjax_ignore" id="{self.anchor}"><p><b>{html.escape(self.item)}</b>: '
+            f"{badge(self.row['verdict'])}. <i>The paper:</i> {html.escape(self.row['paper'].rstrip('.'))}.{found} "
+            f"{linked}</p>{more * bool(found)}</div>"
+        )
+        return " ".join(text.split())  # a blank line would end the HTML within Markdown
 
 
 def caption_html(entry: Mapping[str, str]) -> str:

@@ -13,8 +13,10 @@ from ..._runtime.diversion import diverted
 from ..._runtime.fingerprint import bundled
 from ...errors import ConformalBrainError, warn
 from ..findings import Reports
+from ..item_reports import FOLDER, read_items
 from .chapter_pages import EXTRA, write_chapter
 from .other_pages import front, ledger, write_manual
+from .paper_pages import write_papers
 from .reference import prepare_docstring, write_reference
 
 _MATHJAX = "sphinx-mathjax-offline/static/mathjax/tex-svg-full.js"
@@ -48,6 +50,7 @@ _SETTINGS: dict[str, Any] = {
         "use_download_button": False,
         "use_fullscreen_button": False,
         "show_toc_level": 2,
+        "collapse_navbar": True,  # only a paper's own pages list its items
         "navbar_persistent": [],
         "footer_content_items": [],
     },
@@ -69,15 +72,18 @@ def _write_sources(out: Path, reports: Reports, sources: Path) -> None:
         Path(str(metadata.distribution("sphinx-mathjax-offline").locate_file(_MATHJAX))),
     ):
         shutil.copyfile(file, sources / "_static" / file.name)
+    items = read_items(out, reports)
+    pages = [*reports, *(f"{FOLDER}/{item.name}" for item in items)]
     for name, manifest in reports.items():
-        write_chapter(out / name, manifest, sources, reports)
-    contents = {"Chapters": list(reports), "Results": ["findings"]}
+        write_chapter(out / name, manifest, sources, pages)
+    papers = write_papers(items, reports, sources, pages)
+    contents = {"The papers": [*papers, "findings"], "Chapters": list(reports)}
     if any(
         (bundled("notebooks") / f"{name}.ipynb").exists() for name in reports
     ):  # a user's own notebooks get no manual
-        contents |= {"Manual": write_manual(sources, list(reports)), "Reference": write_reference(sources)}
-    (sources / "findings.md").write_text(ledger(reports), "utf-8")
-    (sources / "index.md").write_text(front(out, reports, sources, contents), "utf-8")
+        contents |= {"Manual": write_manual(sources, pages), "Reference": write_reference(sources)}
+    (sources / "findings.md").write_text(ledger(reports, items), "utf-8")
+    (sources / "index.md").write_text(front(out, reports, items, sources, contents), "utf-8")
     (sources / "conf.py").write_text("".join(f"{key} = {value!r}\n" for key, value in _SETTINGS.items()), "utf-8")
 
 
