@@ -15,9 +15,10 @@ from test_browser import BROWSER, FLAGS, pixels, until
 import conformal_brain as cb
 from conformal_brain.cli.main import main
 from conformal_brain.workbook import check_function, seal
-from conformal_brain.workbook.book.chapter_pages import link_to_pages
+from conformal_brain.workbook.book.links import link_to_pages
 from conformal_brain.workbook.findings import findings
-from conformal_brain.workbook.ledger import read_reports, write_ledger
+from conformal_brain.workbook.gallery import write_gallery
+from conformal_brain.workbook.ledger import read_reports
 
 ROOT = Path(__file__).parents[2]
 
@@ -26,17 +27,18 @@ def test_a_verdict_follows_from_the_result_and_the_control(tmp_path):
     report = cb.workbook.Report(tmp_path / "a")
     for item, holds, control_holds in (("held", True, False), ("failed", False, False), ("weak", True, True)):
         more = {"method": "as published", "subjects": 6, "headline": f"It {item}", "instead": "ours"}
+        more |= {"harder": "white: 9", "harder_holds": False}
         report.claim(item, "p", "o", "d", holds, "because", control="c", control_holds=control_holds, **more)
     report.claim("old", "p", "o", "d", True, "because")
     manifest = json.loads((tmp_path / "a/report.json").read_text()) | {"title": "A", "parameters": {}}
     manifest["ledger"]["older"] = {"paper": "p", "ours": "o", "data": "d", "verdict": "differs", "reason": "r"}
-    write_ledger(tmp_path, {"a": manifest}, [], False)
+    write_gallery(tmp_path, {"a": manifest}, [], False)
     table = pd.read_csv(tmp_path / "ledger.csv", keep_default_na=False)
     assert table.verdict.tolist() == ["reproduced", "differs", "inconclusive", "reproduced", "differs"]
     assert table.control.tolist() == ["c", "c", "c", "", ""]
     assert re.fullmatch(
         r"Of 5 .* 2 are reproduced .*\(1 of them.* 2 differ, and 1 are inconclusive.* 1 of those reproduced have no "
-        r"control.*What held.*It held.*What did not.*1 more.*It failed.*because.*Instead.*ours.*cannot tell.*It weak.*",
+        r"control.*\| A \| 2 \| 2 \| 1 \|.*did not hold.*It failed. Use ours.*older.*harder test.*row-held.*white: 9.",
         findings({"a": manifest}),
         re.S,
     )
@@ -141,14 +143,19 @@ def test_the_book_works_from_disk_without_a_network(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("link", "top", "expected"),
+    ("link", "file", "expected"),
     [
-        ("[a](01_one.ipynb#part)", "", '<a href="01_one.html">a</a>'),
-        ("[a](../notebooks/01_one.ipynb)", "../", '<a href="../01_one.html">a</a>'),
-        ("[a](02_not_run.ipynb)", "", "a"),
-        ("[a](../reports/README.md#findings)", "../", "[a](../findings.md)"),
-        ("[a](../data/README.md) [b](limits.md) ![c](../c.png)", "../", None),
+        ("[a](01_one.ipynb#part)", "notebooks/00", '<a href="01_one.html">a</a>'),
+        ("[a](papers/gu2004/fig5.ipynb)", "notebooks/00", '<a href="papers/gu2004/fig5.html">a</a>'),
+        ("[a](fig5.ipynb)", "notebooks/papers/gu2004/fig6", '<a href="../../papers/gu2004/fig5.html">a</a>'),
+        ("[a](../../01_one.ipynb)", "notebooks/papers/gu2004/fig6", '<a href="../../01_one.html">a</a>'),
+        ("[a](../../../docs/limits.md)", "notebooks/papers/gu2004/fig6", "[a](../../docs/limits.md)"),
+        ("[a](../notebooks/01_one.ipynb)", "docs/a.md", '<a href="../01_one.html">a</a>'),
+        ("[a](02_not_run.ipynb)", "notebooks/00", "a"),
+        ("[a](../reports/README.md#findings)", "docs/a.md", "[a](../findings.md)"),
+        ("[a](../data/README.md) [b](limits.md) ![c](../c.png)", "docs/a.md", None),
     ],
 )
-def test_links_to_files_lead_to_the_pages_of_the_book(link, top, expected):
-    assert link_to_pages(link, ["01_one"], top) == (expected or link)
+def test_links_to_files_lead_to_the_pages_of_the_book(link, file, expected):
+    page = file.removeprefix("notebooks/")
+    assert link_to_pages(link, file, page, ["01_one", "papers/gu2004/fig5"]) == (expected or link)

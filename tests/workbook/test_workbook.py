@@ -113,19 +113,20 @@ def test_a_sweep_records_failures_resumes_and_notices_changes(toy):
 def instant(toy, monkeypatch):
     """Runs chapters in this process, without a kernel or Sphinx; returns the counter of runs."""
 
-    def run(name, source, parameters):
-        notebook, names = nbformat.reads(source, 4), {}
-        with tempfile.TemporaryDirectory() as out:
-            exec(notebook.cells[1].source, names)
-            exec(notebook.cells[2].source, names | parameters | {"out": out})
-            files = {file.name: file.read_bytes() for file in Path(out).iterdir()}
-        notebook.metadata["papermill"] = {"input_path": f"{out}/chapter.ipynb"}
-        return files | {"executed.ipynb": nbformat.writes(notebook).encode()}
+    def run(jobs):
+        for job in jobs:
+            notebook, names = nbformat.reads(job.source, 4), {}
+            with tempfile.TemporaryDirectory() as out:
+                exec(notebook.cells[1].source, names)
+                exec(notebook.cells[2].source, names | job.parameters | {"out": out})
+                files = {file.name: file.read_bytes() for file in Path(out).iterdir()}
+            notebook.metadata["papermill"] = {"input_path": f"{out}/chapter.ipynb"}
+            job.done(files | {"executed.ipynb": nbformat.writes(notebook).encode()})
 
     def bind(out, reports, scratch):
         return put(scratch / "index.html", str(reports)).parent
 
-    monkeypatch.setattr("conformal_brain.workbook.chapters.run_notebook", run)
+    monkeypatch.setattr("conformal_brain.workbook.runs.run_notebooks", run)
     monkeypatch.setattr("conformal_brain.workbook.site.bind", bind)
     return toy
 
@@ -142,8 +143,9 @@ def put(name, text="mine"):
 
 
 def as_released(folder):
-    """Without records and hashes."""
-    for file in list(Path(folder).rglob(".conformal-brain*.json")):
+    """Without records and hashes, and without the files that the first release did not write."""
+    later = (".conformal-brain*.json", "chapters.md", "made-from.txt")
+    for file in [file for name in later for file in Path(folder).rglob(name)]:
         file.unlink()
     for file in Path(folder).rglob("report.json"):
         manifest = json.loads(file.read_text())
@@ -213,6 +215,7 @@ def test_folders_without_hashes_are_run_again(instant):
     cb.workbook.reproduce(out="o")
     old = Path("s/runs", cb.workbook.sweep("42", {"size": [1]}, out="s").run[0])
     as_released("o"), as_released("s")
+    put("o/ledger.csv", "chapter,item,paper,ours,data,verdict,reason\n")
     put("o/README.md", "<!-- Written by `conformal-brain reproduce`; edits are lost. -->")
     put("o/site/index.html", '<!doctype html><link href="style.css">\n<nav><a href="index.html">Ledger</a></html>')
     put("o/site/.conformal-brain-site", ""), put("s/sweep.json", '{"version": 1, "chapter": "42_toy"}')
@@ -247,7 +250,7 @@ def test_committed_reports_are_run_again_after_a_clone_and_a_pull(instant):
 
 def test_the_committed_reports_match_their_records():
     files = [file for file in (ROOT / "reports").rglob("[!.]*.*") if "site" not in file.relative_to(ROOT).parts]
-    committed = [file for file in files if file.suffix in (".png", ".gif", ".csv", ".json", ".md")]
+    committed = [file for file in files if file.suffix in (".png", ".jpg", ".gif", ".csv", ".json", ".md")]
     assert committed and [file for file in committed if not Outputs("").is_ours(file)] == []
 
 

@@ -3,6 +3,7 @@
 import hashlib
 import inspect
 import os
+import pickle
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import fields, is_dataclass
@@ -22,6 +23,9 @@ from .records import sha256
 
 MOST_BYTES = 2 * 1024**3
 """Beyond this the results that were used longest ago go. A full-size cortex with its sphere takes 15 MB."""
+
+_KEY_DIGITS = 32
+"""joblib counts and trims only folders whose names have this many hexadecimal digits."""
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
@@ -50,44 +54,38 @@ def _content(argument: Any) -> Any:
 
 def key_of(*parts: Any) -> str:
     """A hash of the parts, the library's code and the versions of what it stands on."""
-    return joblib.hash([environment_digest(), _content(parts)], "sha1")
-
-
-def _computed(key: str, work: Callable[[], Any]) -> tuple[Any, list[str]]:
-    """The result and its warnings. Only `key` identifies the call."""
-    warnings: list[Warning] = []
-    with diverted(warnings.append, unfiltered=True):
-        result = work()
-    return result, [str(warning) for warning in warnings if isinstance(warning, UserWarning)]
-
-
-def _cached() -> Any:
-    """`_computed` with its results on disk; None if there is no place for them, as in a read-only home."""
-    try:
-        memory = _memory()
-        (probe := location() / ".writable").touch()
-        probe.unlink(missing_ok=True)
-    except OSError:
-        return None
-    return memory.cache(_computed, ignore=["work"])
-
-
-def _trim() -> None:
-    with suppress(OSError):  # another process is removing the same files
-        _memory().reduce_size(MOST_BYTES)
+    return joblib.hash([environment_digest(), _content(parts)], "sha1")[:_KEY_DIGITS]
 
 
 def get(key: str) -> Any:
     """What `put` kept under the key, or None."""
-    cached = _cached()
-    return cached(key, lambda: None)[0] if cached and cached.check_call_in_cache(key, None) else None
+    try:
+        return _memory().store_backend.load_item([key], verbose=0)
+    except (KeyError, OSError, EOFError, pickle.UnpicklingError):  # never kept, or being removed, or damaged
+        return None
 
 
 def put(key: str, value: Any) -> None:
-    if cached := _cached():
-        with locked(location() / f"{key}.lock"):
-            cached.call(key, lambda: value)
-        _trim()
+    with suppress(OSError):  # a read-only home, or another process is removing the same files
+        _memory().store_backend.dump_item([key], value, verbose=0)
+        _memory().reduce_size(MOST_BYTES)
+
+
+def _is_writable() -> bool:
+    try:
+        _memory()
+        (probe := location() / ".writable").touch()
+        probe.unlink(missing_ok=True)
+    except OSError:
+        return False
+    return True
+
+
+def _with_warnings(work: Callable[[], Any]) -> tuple[Any, list[str]]:
+    warnings: list[Warning] = []
+    with diverted(warnings.append, unfiltered=True):
+        result = work()
+    return result, [str(warning) for warning in warnings if isinstance(warning, UserWarning)]
 
 
 def stored(function: _Function) -> _Function:
@@ -100,7 +98,7 @@ def stored(function: _Function) -> _Function:
     @wraps(function)
     def from_store(*ordered: Any, **named: Any) -> Any:
         work = partial(function, *ordered, **named)
-        if not (cached := _cached()):
+        if not _is_writable():
             return work()
         try:
             call = inspect.signature(function).bind(*ordered, **named)
@@ -109,10 +107,9 @@ def stored(function: _Function) -> _Function:
         call.apply_defaults()
         key = key_of(function.__module__, function.__qualname__, dict(call.arguments))
         with locked(location() / f"{key}.lock"):
-            is_new = not cached.check_call_in_cache(key, work)
-            result, warnings = cached(key, work)
-        if is_new:
-            _trim()
+            if (kept := get(key)) is None:
+                put(key, kept := _with_warnings(work))
+        result, warnings = kept
         for message in warnings:
             warn(message)
         return result

@@ -2,6 +2,7 @@
 
 import json
 import sys
+import warnings
 from pathlib import Path
 from typing import Any
 
@@ -38,5 +39,6 @@ if __name__ == "__main__":
     del sys.argv[1:3]
     end_with(int(parent), lambda: scratch)
     COMPILING.disabled = True  # the notice would end up in the book
+    warnings.formatwarning = lambda message, *_, **__: f"Warning: {message}\n"  # without the scratch folder's path
     KernelApp.reads = Reads([scratch, str(location()), matplotlib.get_cachedir(), str(bundled("data"))])
     KernelApp.launch_instance()

@@ -69,10 +69,6 @@ def _built_in(text: str, structure: str) -> Subject | None:
         return Subject(brains.hippocampus(who, side), f"{person}, {side} hippocampus", side, key=text)
     kind, part = "white" if structure == "cortex" else "outer", "both" if structure == "brain" else side
     name = f"{person}, " + {"cortex": f"{side} white", "outer": f"{side} outer", "brain": "whole brain"}[structure]
-    if kind == "white" and who != "fsaverage":
-        if who == "S1":
-            return Subject(brains.s1(), name, side, key=text)
-        return Subject(brains.cortex(who, side), name, side, brains.cortex_labels(who, side), text)
     if who in brains.DONORS:
         return Subject(brains.cortex(who, part, kind), name, side, brains.cortex_labels(who, part, kind), text)
     mesh = brains.s1(part, kind) if who == "S1" else brains.fsaverage("white" if kind == "white" else "pial", side)

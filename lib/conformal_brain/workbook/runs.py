@@ -39,8 +39,9 @@ class _Run:
         return bool(self.files)
 
     def _finish(self, keep: bool, files: Files) -> None:
+        given = {name: digest for name, digest in self._inputs.items() if name in self.parameters}
         manifest = empty_manifest() | json.loads(files.get(MANIFEST, "{}"))
-        manifest |= {"title": self.notebook.title, "parameters": self._used, "inputs": self._inputs, **environment()}
+        manifest |= {"title": self.notebook.title, "parameters": self._used, "inputs": given, **environment()}
         if isinstance(self.notebook, Item):
             manifest["order"] = self.notebook.order
         self.files = files | {MANIFEST: json.dumps(manifest, indent=1, ensure_ascii=False).encode()}
