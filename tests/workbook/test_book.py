@@ -116,8 +116,11 @@ def test_the_book_works_from_disk_without_a_network(tmp_path):
         page.on("pageerror", lambda error: faults.append(str(error)))
         page.on("request", lambda request: request.url.startswith("http") and faults.append(request.url))
         page.goto((site / "index.html").as_uri())
-        pictures = page.locator(".chapters img").evaluate_all("all => all.map(image => image.naturalWidth)")
-        assert len(pictures) == len(list((ROOT / "notebooks").glob("*.ipynb"))) and min(pictures) > 100
+        loaded = (
+            "all => Promise.all(all.map(i => { i.loading = 'eager'; return i.decode().then(() => i.naturalWidth) }))"
+        )
+        pictures = page.locator(".cards img").evaluate_all(loaded)
+        assert len(pictures) == 34 + len(list((ROOT / "notebooks").glob("*.ipynb"))) and min(pictures) > 100
 
         page.locator(".bd-sidebar-primary").get_by_text("Start here").click()
         page.locator("mjx-container svg").first.wait_for()
@@ -133,8 +136,28 @@ def test_the_book_works_from_disk_without_a_network(tmp_path):
         page.goto((site / "search.html").as_uri() + "?q=cotangent")
         page.locator("#search-results").get_by_text("cotangent_weights").first.wait_for()
 
+        for query, title in (
+            ("Lui Fig. 4", "Lui Fig. 4"),
+            ("gu figure 1", "Gu Fig. 1:"),
+            ("gu2004 table 2", "Gu Table"),
+        ):
+            page.goto((site / "search.html").as_uri() + f"?q={query}")
+            page.locator("#search-results li a").first.click()
+            assert page.locator("article h1").inner_text().startswith(title)
+            assert page.locator("article :is(img.result, table)").first.bounding_box()["y"] < 400
+        page.get_by_role("link", name="ledger", exact=True).first.click()
+        page.locator(".ledger-row:target a").first.click()
+        assert page.locator("article h1").inner_text().startswith(title)
+
         page.set_viewport_size({"width": 390, "height": 800})
-        for name in ("index", "00_start_here", "findings", "docs/own-data", "reference/conformal_brain"):
+        for name in (
+            "index",
+            "00_start_here",
+            "findings",
+            "papers/gu2004/fig6",
+            "docs/own-data",
+            "reference/conformal_brain",
+        ):
             page.goto((site / f"{name}.html").as_uri())
             assert page.evaluate("document.documentElement.scrollWidth") <= 390, name
             if folder := os.environ.get("SCREENSHOTS"):

@@ -42,6 +42,9 @@ def test_a_chapter_runs_its_solutions_pass_and_a_wrong_answer_fails(path, tmp_pa
     assert made["merits"] and made["cover"] in files and "view.html" in files
     for item, row in made["ledger"].items():
         assert row["verdict"] == "illustration" or (row["criterion"] and row["control"] and row["method"]), item
+    assert list(made["ledger"]) == list(
+        json.loads((ROOT / "reports" / path.stem / "report.json").read_bytes())["ledger"]
+    )
 
 
 @pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)

@@ -89,7 +89,9 @@ def test_mistakes_are_refused_before_the_notebook_runs(log, capsys):
     ]:
         assert main(["figure", *words.split()]) == 1 and re.search(message, capsys.readouterr().err), words
     assert log() == "" and Path("mine.png").read_text() == "mine"
-    assert main(["figure", "gu2004"]) == 0 and re.search(r"\n  90 +Gu Fig. 90: a toy\n", capsys.readouterr().out)
+    assert main(["figure", "gu2004"]) == 0 and re.search(
+        r"\n  90 +Gu Fig. 90: a toy  \[-p subject\]\n", capsys.readouterr().out
+    )
 
 
 @pytest.mark.slow

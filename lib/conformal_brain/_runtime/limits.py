@@ -82,7 +82,7 @@ LIMITS = {
     "resolution": Range(5, 200),  # of a pretzel
     "blur": Range(0, 100),  # of an image, in mm: the size of a head
     "duration": Range(0, 100_000, strict=True),  # of an active surface, in mm²; a cortex takes 150
-    "pixels": Range(1, 5000),  # the side of a picture: 21 cm at 600 dpi, which takes 5 GB to draw
+    "pixels": Range(1, 5000),  # the side of a picture: 21 cm at 600 dpi, which takes 6 GB to draw
     "inches": Range(0.1, 36),  # the side of a panel, which stays within the pixels
     "dpi": Range(20, 2400),  # of a figure; journals ask for 1200 at most
     "panels": Range(1, 1000),  # in a figure

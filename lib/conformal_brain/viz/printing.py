@@ -23,9 +23,9 @@ _MOST_PIXELS = LIMITS["pixels"].most ** 2 * 4
 _REAL_TEXT = {"pdf.fonttype": 42, "svg.fonttype": "none", "svg.hashsalt": "conformal-brain"}
 
 
-def require_printable(width: float, dpi: float, shape: float = 1) -> None:
-    """`shape` is the figure's height over its width."""
-    pixels = (width / MM_PER_INCH * dpi) ** 2 * shape
+def require_printable(width: float, dpi: float) -> None:
+    """A figure's height is not known before it is made, so it is taken to be square."""
+    pixels = (width / MM_PER_INCH * dpi) ** 2
     require_within("width and dpi", pixels, _MOST_PIXELS, "pixels", "Ask for a lower dpi.")
 
 

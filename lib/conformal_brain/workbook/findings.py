@@ -86,7 +86,7 @@ def findings(reports: Reports) -> str:
         _line(
             one,
             f"The paper: {one.row['paper']}",
-            one.found,
+            f"We found: {one.found}",
             f"Use {one.row['instead']}" if one.row.get("instead") else "",
         )
         for one in rows

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import ast
+import hashlib
 import json
 import re
 from collections.abc import Mapping
@@ -74,6 +75,13 @@ class Item(Chapter):
         return json.loads(self.source)["metadata"].get("paper_order", 0)
 
     @property
+    def code_digest(self) -> str:
+        """A short hash of its code, by which a report can be told from that of an earlier version."""
+        cells = json.loads(self.source)["cells"]
+        code = "\n".join("".join(cell["source"]) for cell in cells if cell["cell_type"] == "code")
+        return hashlib.sha256(code.encode()).hexdigest()[:16]
+
+    @property
     def is_empty(self) -> bool:
         return not self.source
 
@@ -113,7 +121,10 @@ def items_of(paper: str) -> list[Item]:
 def listing(paper: str) -> str:
     items = items_of(paper)
     names = [item.stem.removeprefix("fig") for item in items]
-    lines = [f"  {name:{max(map(len, names))}}  {item.title}" for name, item in zip(names, items)]
+    lines = []
+    for name, item in zip(names, items):
+        settable = ", ".join(name for name in item.settable if name != "quick")
+        lines.append(f"  {name:{max(map(len, names))}}  {item.title}" + f"  [-p {settable}]" * bool(settable))
     return "\n".join([f"{paper}: {PAPERS[paper].authors}. {PAPERS[paper].title}.", *lines])
 
 

@@ -43,7 +43,7 @@ class _Run:
         manifest = empty_manifest() | json.loads(files.get(MANIFEST, "{}"))
         manifest |= {"title": self.notebook.title, "parameters": self._used, "inputs": given, **environment()}
         if isinstance(self.notebook, Item):
-            manifest["order"] = self.notebook.order
+            manifest |= {"order": self.notebook.order, "code": self.notebook.code_digest}
         self.files = files | {MANIFEST: json.dumps(manifest, indent=1, ensure_ascii=False).encode()}
         if keep:
             store.put(self._key, self.files)
