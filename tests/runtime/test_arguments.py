@@ -156,6 +156,11 @@ GOOD = {
     "rows": "[{'a': 1}]",
     "chapter": "'01'",
     "subject": "'fsaverage'",
+    "people": "[cb.workbook.surface('fsaverage')]",
+    "items.paper figure.paper Report.item.paper": "'angenent1999'",
+    "figure.number Report.item.name": "'fig1'",
+    "cached.function": "cb.spherical_map",
+    "page.rows": "[[Scene]]",
     "folder inputs out": "'.'",
     "Report.illustration.figure": "'text'",
     "Shapes.mesh.name": "Shapes.names[0]",
@@ -173,14 +178,14 @@ GOOD = {
 GOOD = {name: source for names, source in GOOD.items() for name in names.split()}
 
 # The exceptions, by name or by call and name. Without one, an argument has to refuse what `spoilt` gives it.
-TAKES_ANYTHING = "answer misfit".split()
+TAKES_ANYTHING = "answer misfit letters".split()
 SIGNED = "f height turn inflation thickness m level_curves.level Fluid.velocity.frame step labels".split()
 NO_LIMIT = (
     "bumpy_sphere.seed second_scan.seed number most factor every mode_scenes.count Report.claim.subjects labels"
 ).split()
 FREE_TEXT = (
     "name caption title label hint item paper ours data otherwise criterion control headline instead scheduler url "
-    "credit licence id_column Report.claim.method Overlay.structure find_surfaces.surface Shapes.structure Shapes.side "
+    "harder unit credit licence id_column Report.claim.method Overlay.structure find_surfaces.surface Shapes.structure Shapes.side "
     "Comparison.measure run_standard.surface pattern id test pairs"
 ).split()
 

@@ -75,7 +75,7 @@ def test_a_figure_is_known_however_its_number_is_typed(typed):
 def test_mistakes_are_refused_before_the_notebook_runs(log, capsys):
     Path("mine.png").write_text("mine"), Path("taken.pdf.txt").write_text("mine")
     for words, message in [
-        ("gu2004 77", r"no item '77'.* 90 \(Gu Fig. 90: a toy\)"),
+        ("gu2004 77", r"no item .* '77'.* 90 \(Gu Fig. 90: a toy\)"),
         ("gu 90", "Choose from: angenent1999"),
         ("gu2004 90 --out a.jpg", r"End the name in \.png or \.pdf or \.svg"),
         ("gu2004 table90 --out a.png", r"End the name in \.csv"),

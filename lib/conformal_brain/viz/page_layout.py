@@ -34,7 +34,7 @@ class Row:
         """The inches that the titles take above the panels, and the letters below them."""
         lines = max(len(ax.get_title().splitlines()) for ax in self.axes)
         lettered = any(letter.get_text() for letter in self.letters)
-        return GAP_INCHES + LINE_INCHES * lines, GAP_INCHES + LINE_INCHES * lettered
+        return GAP_INCHES + LINE_INCHES * lines, GAP_INCHES + (LINE_INCHES + 2 * GAP_INCHES) * lettered
 
 
 def _fit(ax: Axes, cell: Array, size: Array, dpi: float) -> None:

@@ -73,10 +73,10 @@ def _place(row: Sequence[Scene | None], axes: Sequence[Axes], cells: Array) -> N
         ax.set_title(scene.title, fontsize=10, parse_math=False)
 
 
-@validated(rows=Any, letters=Any, heights=POSITIVE, widths=Any)
+@validated(rows=Any, heights=POSITIVE, widths=POSITIVE)
 def page(
     rows: Sequence[Sequence[Scene | None]],
-    letters: Sequence[str] = "",
+    letters: str | Sequence[str] = "",
     heights: Sequence[float] | None = None,
     widths: Sequence[Sequence[float]] | None = None,
 ) -> tuple[Figure, list[Axes]]:
@@ -125,9 +125,7 @@ def page(
     for name, fits in {
         "letters needs one entry for each panel": len(letters) in (0, len(flat)),
         "heights needs one number for each row": heights is None or len(heights) == len(rows),
-        "widths needs a list for each row, with a positive number for each panel": (
-            [r.shape for r in ratios] == [(len(row),) for row in rows] and all((r > 0).all() for r in ratios)
-        ),
+        "widths needs one number for each panel": list(map(len, ratios)) == list(map(len, rows)),
     }.items():
         if not fits:
             raise ConformalBrainError(f"{name}. The rows have {[len(row) for row in rows]} panels.")

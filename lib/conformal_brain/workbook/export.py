@@ -105,7 +105,7 @@ def items(paper: str) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["item", "title", "parameters"])
 
 
-@validated(paper=tuple(PAPERS), number=Any, width=PRINTED_MM)
+@validated(paper=tuple(PAPERS), width=PRINTED_MM)
 def figure(
     paper: str,
     number: int | str,

@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._runtime.arguments import NUMBERS, validated
+from .._runtime.arguments import Shaped, validated
 from .._runtime.store import stored
 from ..errors import ConformalBrainError, described
 
@@ -50,7 +50,7 @@ def cached(function: _Function) -> _Function:
     return stored(function)
 
 
-@validated(values=Any)
+@validated(values=Shaped(finite=False, empty=True))
 def span(values: ArrayLike, form: str = ".1f", unit: str = "") -> str:
     """The range of some numbers in words.
 
@@ -75,8 +75,11 @@ def span(values: ArrayLike, form: str = ".1f", unit: str = "") -> str:
     """
     if not np.size(values):
         return ""
-    numbers = NUMBERS.check("values", values)
+    numbers = np.asarray(values)
     if np.isnan(numbers).any():
         raise ConformalBrainError("values holds NaN, so a measurement has failed. Find out why, or say so in words.")
-    ends = dict.fromkeys(format(end.item(), form) for end in (numbers.min(), numbers.max()))
+    try:
+        ends = dict.fromkeys(format(end.item(), form) for end in (numbers.min(), numbers.max()))
+    except ValueError as error:
+        raise ConformalBrainError(f"form {form!r} does not fit these numbers. Give one such as '.1f'.") from error
     return " to ".join(ends) + unit

@@ -24,7 +24,7 @@ from ..studies.extraction import extract_surface
 _STRUCTURES = {
     "cortex": (*brains.DONORS, "S1", "fsaverage"),
     "outer": (*brains.DONORS, "S1", "fsaverage"),
-    "brain": (*brains.DONORS, "S1"),
+    "brain": (*brains.DONORS, "S1", "fsaverage"),
     "hippocampus": brains.DONORS,
     "ventricles": brains.VENTRICLES,
 }
@@ -67,6 +67,8 @@ def _built_in(text: str, structure: str) -> Subject | None:
         return Subject(brains.ventricles(text), name, side, key=text)
     if structure == "hippocampus":
         return Subject(brains.hippocampus(who, side), f"{person}, {side} hippocampus", side, key=text)
+    if structure == "brain" and who == "fsaverage":  # it has no surface of the whole brain
+        structure = "outer"
     kind, part = "white" if structure == "cortex" else "outer", "both" if structure == "brain" else side
     name = f"{person}, " + {"cortex": f"{side} white", "outer": f"{side} outer", "brain": "whole brain"}[structure]
     if who in brains.DONORS:
@@ -94,7 +96,8 @@ def surface(subject: str | int, vertices: int = 0, structure: str = "cortex") ->
         If not 0, the surface is decimated to this many vertices.
     structure
         "cortex" for a hemisphere's white surface, "outer" for its grey/CSF surface, "brain" for that of the whole
-        brain, "hippocampus" or "ventricles". It does not matter for a file.
+        brain, "hippocampus" or "ventricles". It does not matter for a file. For "brain", fsaverage gives one
+        hemisphere.
 
     Returns
     -------

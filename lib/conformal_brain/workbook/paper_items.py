@@ -141,7 +141,9 @@ def find_item(paper: str, name: str) -> Item:
     files = _files(paper)
     if name not in files:
         known = "; ".join(f"{item.stem.removeprefix('fig')} ({item.title})" for item in items_of(paper))
-        raise ConformalBrainError(f"{paper} has no item {name.removeprefix('fig')!r}. Choose from: {known}.")
+        raise ConformalBrainError(
+            f"{paper} has no item of the number or name {name.removeprefix('fig')!r}. Choose from: {known}."
+        )
     return _read(paper, files[name])
 
 

@@ -21,7 +21,7 @@ from .credits import credit
 from .folders import report_outputs
 from .inputs import Subject
 from .manifest import MANIFEST, empty_manifest
-from .paper_items import item_call
+from .paper_items import PAPERS, item_call
 from .runs import item_files
 from .verdicts import Verdict, caption_html, heading_html, table_html
 
@@ -169,7 +169,7 @@ class Report:
         if verdict != "illustration":
             display(Verdict(item, row))
 
-    @validated(holds=Any, control_holds=Any, harder_holds=Any)
+    @validated(holds=Any, control_holds=Any)
     def claim(
         self,
         item: str,
@@ -275,7 +275,7 @@ class Report:
             raise ConformalBrainError(f"There is no figure {figure!r} yet. Record it first.")
         self._row(item, paper, "", data, "illustration", figure=figure)
 
-    @validated
+    @validated(paper=tuple(PAPERS))
     def item(self, paper: str, name: str, *, ledger: bool = True, **parameters: Any) -> None:
         """Show and record the figures, tables and verdicts of one of the notebooks in notebooks/papers.
 
