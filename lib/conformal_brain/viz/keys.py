@@ -13,7 +13,7 @@ from matplotlib.lines import Line2D
 from ._text import plain_legend
 from .scene import Overlay, Scene
 
-BAR_INCHES = 0.9
+BAR_INCHES = 1.0
 """The width of a colour bar with its numbers and its caption."""
 LEGEND_ROW_INCHES = 0.25
 _KEY_INCHES, _LETTER_INCHES = 0.7, 0.068

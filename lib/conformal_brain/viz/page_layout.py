@@ -22,12 +22,16 @@ _TITLE_POINTS = 10
 
 @dataclass(frozen=True)
 class Row:
-    """Axes side by side, each with its letter, their shares of the width, and the row's share of the height."""
+    """Axes side by side, each with its letter, their shares of the width, and the row's share of the height.
+
+    `has_scale` tells whether a colour bar belongs to one of them.
+    """
 
     axes: Sequence[Axes]
     letters: Sequence[Text]
     widths: Array
     height: float
+    has_scale: bool
 
     @property
     def strips(self) -> tuple[float, float]:
@@ -67,6 +71,7 @@ class PageLayout(LayoutEngine):
         floor = max((legend.get_window_extent().y1 / fig.dpi for legend in fig.legends), default=0)
         width, top = size[0] - BAR_INCHES * len(self.bars), size[1]
         room = top - floor - sum(sum(row.strips) for row in self.rows)
+        scaled = []
         for row in self.rows:
             above, below = row.strips
             top -= above
@@ -75,8 +80,9 @@ class PageLayout(LayoutEngine):
             for ax, letter, left, right in zip(row.axes, row.letters, edges, edges[1:]):
                 _fit(ax, np.array([[left + GAP_INCHES, bottom], [right - GAP_INCHES, top]]), size, fig.dpi)
                 letter.set_position((ax.get_position().intervalx.mean(), (bottom - GAP_INCHES) / size[1]))
+            scaled += [top, bottom] * row.has_scale
             top = bottom - below
-        length = min(BAR_LENGTH_INCHES, 0.75 * (size[1] - floor))
         for k, bar in enumerate(self.bars):
-            corner = width + BAR_INCHES * k + GAP_INCHES, (size[1] + floor - length) / 2
+            length = min(BAR_LENGTH_INCHES, 0.9 * (scaled[0] - scaled[-1]))
+            corner = width + BAR_INCHES * k + GAP_INCHES, (scaled[0] + scaled[-1] - length) / 2
             bar.set_position((*corner / size, *(_BAR_THICKNESS_INCHES, length) / size))

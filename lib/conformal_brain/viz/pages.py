@@ -148,7 +148,7 @@ def page(
             ax.spines[["top", "right"]].set_visible(False)
         _place(row, own, np.c_[wide - 2 * GAP_INCHES, np.full(len(row), high)])
         marks = [figure.text(0, 0, next(texts), ha="center", va="top", fontsize=11, parse_math=False) for _ in row]
-        laid.append(Row(own, marks, wide / wide.sum(), high / down.sum()))
+        laid.append(Row(own, marks, wide / wide.sum(), high / down.sum(), any(panel and panel.label for panel in row)))
     figure.set_figheight(down.sum() + sum(sum(row.strips) for row in laid) + LEGEND_ROW_INCHES * legend_rows)
     scales = [figure.add_axes((0, 0, 1, 1)) for _ in range(bars)]
     add_keys(figure, scenes, _INCHES, [{"cax": ax} for ax in scales], "lower center")
