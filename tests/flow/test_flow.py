@@ -184,3 +184,13 @@ def test_a_rectangle_has_its_cuts_colours_on_its_sides():
         rim = flow.mesh.vertices[flow.mesh.topology.boundaries[names.index(right.name)]]
         assert np.linalg.norm(rim - patch.locate(right.parts[0][:, :2]).points[0], axis=1).min() < 0.05
         assert (left.name, left.colour, right.colour) == ("a", on_surface["a"], on_surface[right.name])
+
+
+@pytest.mark.filterwarnings("ignore::conformal_brain.ConformalBrainWarning")
+@pytest.mark.parametrize("donor", ["9861", "15496"])
+def test_a_cortex_with_a_pit_as_thin_as_a_needle_is_segmented(donor):
+    names = ["callosal_rim", "precentral", "postcentral", "superior_temporal"]
+    opened = cb.flow.cut_along(D.cortex(donor, "left", "outer"), D.outer_landmarks(donor), names)
+    assert not opened.topology.on_boundary[opened.faces].all(1).any()
+    flow = cb.flow_segmentation(opened, [1, 0, 1])
+    assert (len(flow.zeros), len(flow.patches)) == (2, 4) and flow.folded_area < 1e-3

@@ -44,7 +44,8 @@ def in_general_position(mesh: Mesh, values: Array) -> Array:
 
     Negative cotangent weights can make an extremum, and the map shrinks a thin finger exponentially. The vertices round
     such places are set free and solved again by `relax`, whose weights are positive, and whose springs are weakened
-    where edges are too short. The free region grows until nothing is bad. u stays fixed on the boundaries.
+    where edges are too short. Faces there also count as more nearly equilateral, or a tube of a few long triangles
+    would stay closed. The free region grows until nothing is bad. u stays fixed on the boundaries.
 
     v is first perturbed a little, so that on a symmetric mesh no trajectory meets a vertex by accident.
     """
@@ -69,7 +70,7 @@ def in_general_position(mesh: Mesh, values: Array) -> Array:
             if movable.any():
                 near = np.flatnonzero(movable[faces].any(1))
                 steps = (values[near] / axis).real[..., None]
-                change[movable] += axis * relax(mesh, near, steps, movable, log_pull, np.zeros(n))[:, 0]
+                change[movable] += axis * relax(mesh, near, steps, movable, log_pull, -log_pull)[:, 0]
         values = values + differential(faces, change)
     raise ConvergenceError(
         "The form all but vanishes on part of the surface. Choose another, or cut that part open too."

@@ -81,6 +81,22 @@ def punch(mesh: Mesh, centres: ArrayLike, radius: float) -> Mesh:
     return _with_rims_last(rest, source, np.where(rest.topology.on_boundary, distances[:, source].argmin(0), -1))
 
 
+def _without_ears(mesh: Mesh) -> tuple[Mesh, Array]:
+    """The largest piece, less the faces with all corners on rims, which would have no area in a rectangle.
+
+    Returns it with the old id of each vertex.
+    """
+    kept = np.arange(len(mesh.vertices))
+    while True:
+        topology = mesh.topology
+        keep = (topology.pieces(topology.used) == 0)[mesh.faces].all(1) & ~topology.on_boundary[mesh.faces].all(1)
+        keep &= ~np.isin(mesh.faces, topology.nonmanifold_vertices).any(1)
+        if keep.all() or not keep.any():
+            return mesh, kept
+        mesh, ids = mesh.submesh(keep)
+        kept = kept[ids]
+
+
 @validated
 def cut_along(mesh: Mesh, curves: Mapping[str, SurfacePoints], names: Sequence[str] = ()) -> Mesh:
     """Open a closed surface along landmark curves, so that each becomes one boundary (Wang 2007 §V.C).
@@ -117,25 +133,25 @@ def cut_along(mesh: Mesh, curves: Mapping[str, SurfacePoints], names: Sequence[s
     FlowSegmentation(0 zero points, 1 patches)
     """
     checked(mesh, "Cutting along curves")
-    edge, paths, taken = mesh.edge_lengths.mean(), [], np.zeros(len(mesh.vertices), bool)
     if missing := [name for name in names if name not in curves]:
         raise ConformalBrainError(f"names asks for {missing[0]}, which was not found. Choose from {', '.join(curves)}.")
-    for name in names or curves:
-        curve = curves[name]
-        points = unit_speed(curve.points, max(round(curve.length / (_LEG * edge)), 2) + 1)
-        ids = closest_points(mesh, points).nearest_vertices
+    if not (names := names or list(curves)):
+        raise ConformalBrainError("curves is empty. Give one or more, by name.")
+    edge, paths, taken = mesh.edge_lengths.mean(), [], np.zeros(len(mesh.vertices), bool)
+    counts = [max(round(curves[name].length / (_LEG * edge)), 2) + 1 for name in names]
+    points = np.vstack([unit_speed(curves[name].points, count) for name, count in zip(names, counts)])
+    for name, ids in zip(names, np.split(closest_points(mesh, points).nearest_vertices, np.cumsum(counts)[:-1])):
         clear = np.flatnonzero(~taken[ids])
         paths.append(ids[max(np.split(clear, np.flatnonzero(np.diff(clear) > 1) + 1), key=len)])
         if len(np.unique(paths[-1])) < 2:
             raise MeshError(f"The curve {name} is too short, or too close to an earlier one. Leave it out.")
         taken |= np.isfinite(edge_distances(mesh, paths[-1], limit=_CLEARANCE * edge))
     opened = cut(mesh, paths)
-    largest = opened.topology.pieces(opened.topology.used) == 0
-    rest, kept = opened.submesh(largest[opened.faces].all(1))
+    rest, kept = _without_ears(opened)
     source, loops = opened.metadata["source"][kept], rest.topology.boundaries
     # Each boundary belongs to the path with which it shares most vertices.
-    owners = [int(np.argmax([np.isin(path, source[loop]).sum() for path in paths])) for loop in loops if paths]
-    if not paths or sorted(owners) != list(range(len(paths))):
+    owners = [int(np.argmax([np.isin(path, source[loop]).sum() for path in paths])) for loop in loops]
+    if sorted(owners) != list(range(len(paths))):
         raise MeshError(f"{len(paths)} curves gave {len(loops)} boundaries. Give separate curves on a closed surface.")
     rank = np.full(len(source), -1)
     for loop, owner in zip(loops, owners):
