@@ -75,6 +75,10 @@ def _line(one: Verdict, *sentences: str) -> str:
     return f'- <a href="#{one.anchor}">{html.escape(one.item)}</a>. {said}'
 
 
+def _advice(one: Verdict) -> str:
+    return f"Use {one.row['instead'].replace('`', '')}" if one.row.get("instead") else ""
+
+
 def _listed(title: str, lines: Sequence[str]) -> list[str]:
     return [f"**{title}**", "\n".join(lines)] if lines else []
 
@@ -83,12 +87,7 @@ def findings(reports: Reports) -> str:
     """Markdown for the ledger's page: the counts, the claims that failed, and those that a harder test breaks."""
     rows = _all(reports)
     failed = [
-        _line(
-            one,
-            f"The paper: {one.row['paper']}",
-            f"We found: {one.found}",
-            f"Use {one.row['instead']}" if one.row.get("instead") else "",
-        )
+        _line(one, f"The paper: {one.row['paper']}", f"We found: {one.found}", one.row["reason"], _advice(one))
         for one in rows
         if one.row["verdict"] == "differs"
     ]
