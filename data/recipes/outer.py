@@ -92,7 +92,7 @@ def carried_out(curves: dict[str, Array], outer: Mesh, grid: Volume, white: Arra
 
 def landmarks() -> dict[str, Array]:
     """Vertex ids by "person side curve": the named curves of each white surface, on its outer surface."""
-    found = {}
+    found: dict[str, Array] = {}
     for person, side in product((*DONORS, "S1"), HEMISPHERES):
         white, outer = (s1(side, kind) if person == "S1" else cortex(person, side, kind) for kind in KINDS)
         white = decimate(white, _WHITE_VERTICES)

@@ -131,3 +131,48 @@ def test_an_average_by_the_published_descent_agrees_with_the_fast_one():
     )
     gap, travel = (np.abs(one.maps["15697"].points - fast.maps["15697"].points).mean() for one in (slow, rigid))
     assert not slow.failed and gap < 0.4 * travel
+
+
+def test_circles_and_a_threshold_end_in_the_same_region():
+    mesh = cb.mesh.decimate(cb.datasets.s1(kind="outer"), 4000)
+    from_circles = cb.sulci.lui_tracing(mesh)
+    from_threshold = cb.sulci.LuiTracer(from_circles.mapping)
+    assert np.mean(from_circles.region == from_threshold.region) > 0.93
+    assert np.mean((from_circles.segmentation.history[0] > 0) == from_threshold.region) < 0.7
+    assert from_circles.segmentation.contours(0)[0].mesh is from_circles.mesh
+
+
+def test_the_depth_below_the_hull_of_a_torus_is_that_below_its_lid():
+    torus = cb.datasets.torus(2, 1, 64)
+    rho, height = np.hypot(*torus.vertices[:, :2].T), np.abs(torus.vertices[:, 2])
+    assert np.allclose(cb.sulci.hull_depth(torus), np.where(rho < 2, 1 - height, 0), atol=0.02)
+    with pytest.raises(cb.ConformalBrainError, match="flat"):
+        cb.sulci.hull_depth(cb.datasets.sheet())
+
+
+def test_the_descent_on_a_regular_sphere_ends_where_that_on_the_mesh_does():
+    mapping = cb.spherical_map(cb.datasets.bumpy_sphere(4))
+    t = np.linspace(-0.5, 0.5, 32)
+    arcs = {str(k): np.c_[np.cos(t + 1.6 * k), np.sin(t + 1.6 * k), 0 * t] for k in range(4)}
+    targets = {name: arc * np.cos(0.2) + (0, 0, (-1) ** int(name) * np.sin(0.2)) for name, arc in arcs.items()}
+    points, goals = cb.registration.paired_points(arcs, targets)
+    direct = cb.registration.landmark_descent(mapping, points, goals, np.full(128, 1 / 32)).points
+    carried = cb.registration.pulled_sphere(mapping, arcs, targets).vertices
+    assert cb.registration.mismatch(carried, direct) < 0.1 * cb.registration.mismatch(mapping.points, direct)
+    with pytest.raises(cb.ConformalBrainError, match="share a name"):
+        cb.registration.pulled_sphere(mapping, arcs, {"other": goals})
+
+
+def test_opposite_bumps_cancel_in_the_mean_surface():
+    ball = cb.mesh.icosphere(3)
+    bump = 0.1 * ball.vertices.prod(1, keepdims=True) * ball.vertices
+    surfaces = [ball.moved(ball.vertices + bump), ball.moved(2 * (ball.vertices - bump) + 5)]
+    assert np.allclose(cb.registration.mean_surface(surfaces, [ball, ball]).vertices, ball.vertices, atol=1e-3)
+    with pytest.raises(cb.ConformalBrainError, match="do not match"):
+        cb.registration.mean_surface(surfaces, [ball])
+
+
+def test_a_right_hemisphere_is_mirrored_with_its_sulci():
+    left, right = (cb.workbook.mapped_cortex(cb.workbook.surface(key, 2000, "outer")) for key in ("S1", "S1_right"))
+    assert right.person.mesh.centroid[0] < 0 and "callosal_rim" not in right.marks
+    assert cb.registration.mismatch(*cb.registration.paired_points(left.marks, right.marks)) < 0.3

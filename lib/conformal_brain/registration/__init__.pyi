@@ -6,3 +6,4 @@ from ..papers.gu.moebius_fit import (
 from ..papers.lui.landmark_descent import landmark_descent as landmark_descent
 from .landmarks import mismatch as mismatch, on_sphere as on_sphere
 from .pair import mean_dice as mean_dice
+from .pulled_spheres import mean_surface as mean_surface, paired_points as paired_points, pulled_sphere as pulled_sphere

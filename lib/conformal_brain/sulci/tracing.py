@@ -241,3 +241,27 @@ def trace_sulcus(mesh: Mesh, start: int, end: int, method: str = "fundus", *, sc
     True
     """
     return Tracer(mesh, scale).trace(start, end, method)
+
+
+@validated
+def lui_tracing(mesh: Mesh) -> LuiTracer:
+    """Lui 2007 §5 from end to end, with a first contour of many small circles.
+
+    Parameters
+    ----------
+    mesh
+        A cortex in mm, closed and of genus 0: white, pial or outer.
+
+    Returns
+    -------
+    LuiTracer
+        With every stage computed, so that `cb.workbook.cached` keeps them all.
+
+    Examples
+    --------
+    >>> len(cb.sulci.lui_tracing(cb.mesh.decimate(cb.datasets.s1(kind="outer"), 3000)).curves) > 10
+    True
+    """
+    tracer = LuiTracer(spherical_map(mesh), start="circles")
+    _ = tracer.curves
+    return tracer

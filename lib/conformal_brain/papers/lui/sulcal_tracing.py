@@ -1,11 +1,12 @@
 """Lui §5 from end to end, with no template and no depth: region, anchors, first path and descent."""
 
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 from scipy.sparse import csgraph
 
-from ..._runtime.arguments import COSTS, VERTEX_IDS, validated
+from ..._runtime.arguments import COSTS, VERTEX_IDS, Shaped, validated
 from ..._runtime.base import Array, Callback, dot, unit
 from ..._runtime.limits import POSITIVE
 from ...errors import ConformalBrainError, warn
@@ -14,6 +15,7 @@ from ...mesh.curvatures import curvature, umbilics
 from ...mesh.paths import path_in_graph
 from ...mesh.spherical.spherical_map import SphericalMap
 from .chan_vese import chan_vese_on_grid
+from .chan_vese_energy import STARTS, Segmentation
 from .mercator import mercator
 from .principal_descent import descend, field_on_sphere
 from .sulcus import SCALE, Sulcus, checked_ends, ended
@@ -39,6 +41,8 @@ class LuiTracer:
         The conformal map of a closed surface; it is the parameter domain.
     scale
         The blur of the curvature in the mesh's unit, 1.5 mm for a human cortex. The paper gives none.
+    start
+        Chan-Vese's first contour: "threshold", "circles" or "checkerboard", as for `cb.chan_vese`.
 
     Attributes
     ----------
@@ -54,18 +58,41 @@ class LuiTracer:
     True
     """
 
-    @validated(scale=POSITIVE)
-    def __init__(self, mapping: SphericalMap, scale: float = SCALE) -> None:
-        self.mapping, self.mesh, self.scale = mapping, mapping.mesh, scale
+    @validated(scale=POSITIVE, start=STARTS)
+    def __init__(self, mapping: SphericalMap, scale: float = SCALE, start: str = "threshold") -> None:
+        self.mapping, self.mesh, self.scale, self._start = mapping, mapping.mesh, scale, start
         self.curvature = curvature(self.mesh, scale)
+
+    @validated(values=Shaped("n", finite=False))
+    def segment(self, values: Array) -> Segmentation:
+        """Run Chan-Vese on a conformal rectangle, the Mercator projection of the sphere (§5.3).
+
+        Parameters
+        ----------
+        values
+            (n,) the signal.
+
+        Returns
+        -------
+        Segmentation
+            At the mesh's vertices. Its level sets are the share of the nearest nodes that is inside, less ½.
+        """
+        used = self.mesh.topology.used
+        grid, places = mercator(self.mapping, min(_NODES_PER_VERTEX * int(used.sum()), _MOST_NODES))
+        found = chan_vese_on_grid(grid, grid.sample(values), start=self._start)
+        shares = [grid.at((zeta > 0).astype(float), places) * used for zeta in (*found.history, found.level_set)]
+        history = (np.array(shares[:-1]) - 0.5).astype(np.float32)
+        return replace(found, level_set=shares[-1] - 0.5, history=history, mesh=self.mesh)
+
+    @cached_property
+    def segmentation(self) -> Segmentation:
+        """The result of `segment` for the mean curvature, with the contour at each step."""
+        return self.segment(self.curvature.mean)
 
     @cached_property
     def region(self) -> Array:
-        """(n,) the region of high mean curvature, by Chan-Vese on a conformal rectangle (§5.3)."""
-        used = self.mesh.topology.used
-        grid, places = mercator(self.mapping, min(_NODES_PER_VERTEX * int(used.sum()), _MOST_NODES))
-        found = chan_vese_on_grid(grid, grid.sample(self.curvature.mean))
-        return (grid.at(found.inside.astype(float), places) > 0.5) & used
+        """(n,) the region of high mean curvature (§5.3)."""
+        return self.segmentation.inside
 
     @cached_property
     def pieces(self) -> Array:
