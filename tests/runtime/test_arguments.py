@@ -185,7 +185,8 @@ NO_LIMIT = (
 ).split()
 FREE_TEXT = (
     "name caption title label hint item paper ours data otherwise criterion control headline instead scheduler url "
-    "harder unit credit licence id_column Report.claim.method Overlay.structure find_surfaces.surface Shapes.structure Shapes.side "
+    "harder unit credit licence id_column "
+    "Report.claim.method Overlay.structure find_surfaces.surface Shapes.structure Shapes.side "
     "Comparison.measure run_standard.surface pattern id test pairs"
 ).split()
 

@@ -1,6 +1,7 @@
 """The process that `kernels` starts: an IPython kernel that ends with its parent, and then leaves no file behind."""
 
 import json
+import logging
 import sys
 import warnings
 from pathlib import Path
@@ -38,7 +39,7 @@ if __name__ == "__main__":
     parent, scratch = sys.argv[1:3]
     del sys.argv[1:3]
     end_with(int(parent), lambda: scratch)
-    COMPILING.disabled = True  # the notice would end up in the book
+    COMPILING.setLevel(logging.CRITICAL)  # the notice would end up in the book
     warnings.formatwarning = lambda message, *_, **__: f"Warning: {message}\n"  # without the scratch folder's path
     KernelApp.reads = Reads([scratch, str(location()), matplotlib.get_cachedir(), str(bundled("data"))])
     KernelApp.launch_instance()

@@ -70,7 +70,8 @@ def _built_in(text: str, structure: str) -> Subject | None:
     if structure == "brain" and who == "fsaverage":  # it has no surface of the whole brain
         structure = "outer"
     kind, part = "white" if structure == "cortex" else "outer", "both" if structure == "brain" else side
-    name = f"{person}, " + {"cortex": f"{side} white", "outer": f"{side} outer", "brain": "whole brain"}[structure]
+    endings = {"cortex": f", {side} white", "outer": f"'s {side} outer surface", "brain": "'s whole brain"}
+    name = person + endings[structure]
     if who in brains.DONORS:
         return Subject(brains.cortex(who, part, kind), name, side, brains.cortex_labels(who, part, kind), text)
     mesh = brains.s1(part, kind) if who == "S1" else brains.fsaverage("white" if kind == "white" else "pial", side)
