@@ -85,6 +85,16 @@ def test_chan_vese_finds_a_noisy_region_on_genus_two_and_knows_its_energy():
     assert (heavy - free) / 0.02 == pytest.approx(length, rel=0.1)
 
 
+def test_the_rectangles_of_a_cortex_give_the_region_that_the_mesh_gives():
+    person = cb.workbook.surface("10021", 8000, "outer")
+    sulci, H = cb.workbook.landmarks(person), cb.mesh.mean_curvature(person.mesh, 1.5)
+    cuts = [
+        cb.mesh.shortest_path(person.mesh, *sulci[name].nearest_vertices[[0, -1]]) for name in ("central", "cingulate")
+    ]
+    published = cb.chan_vese(person.mesh, H, method="published", cuts=cuts)
+    assert np.mean(published.inside == cb.chan_vese(person.mesh, H).inside) > 0.9
+
+
 def test_the_published_method_runs_on_a_cut_sphere_with_a_mask():
     ball = cb.mesh.icosphere(4)
     x, _, z = ball.vertices.T

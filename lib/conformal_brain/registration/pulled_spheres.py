@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from .._runtime.arguments import validated
+from .._runtime.arguments import Shaped, validated
 from .._runtime.base import Array, unit
 from ..errors import ConformalBrainError
 from ..mesh.core import Mesh
@@ -48,6 +48,10 @@ def paired_points(marks: Mapping[str, Array], targets: Mapping[str, Array]) -> t
 
 
 def _shared(marks: Mapping[str, Array], targets: Mapping[str, Array]) -> Pairs:
+    marks, targets = (
+        {name: Shaped("k 3").check(argument, points) for name, points in given.items()}
+        for argument, given in (("marks", marks), ("targets", targets))
+    )
     names = [name for name in marks if name in targets]
     if not names or any(np.shape(marks[name]) != np.shape(targets[name]) for name in names):
         raise ConformalBrainError(

@@ -259,7 +259,8 @@ def lui_tracing(mesh: Mesh) -> LuiTracer:
 
     Examples
     --------
-    >>> len(cb.sulci.lui_tracing(cb.mesh.decimate(cb.datasets.s1(kind="outer"), 3000)).curves) > 10
+    >>> lui = cb.sulci.lui_tracing(cb.mesh.decimate(cb.datasets.s1(kind="outer"), 3000))
+    >>> lui.curves[0].length > 50  # the curve of the largest region, in mm
     True
     """
     tracer = LuiTracer(spherical_map(mesh), start="circles")
