@@ -38,7 +38,7 @@ def test_a_verdict_follows_from_the_result_and_the_control(tmp_path):
     assert table.control.tolist() == ["c", "c", "c", "", ""]
     assert re.fullmatch(
         r"Of 5 .* 2 are reproduced .*\(1 of them.* 2 differ, and 1 are inconclusive.* 1 of those reproduced have no "
-        r"control.*\| A \| 2 \| 2 \| 1 \|.*did not hold.*It failed. Use ours.*older.*harder test.*row-held.*white: 9.",
+        r"control.*\| A \| 2 \| 2 \| 1 \|.*did not hold.*It failed. Because.*older.*harder test.*row-held.*White: 9.",
         findings({"a": manifest}),
         re.S,
     )

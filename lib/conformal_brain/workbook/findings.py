@@ -11,6 +11,8 @@ from .verdicts import Verdict
 
 Reports = dict[str, dict[str, Any]]
 """Each chapter's manifest, by the name of its folder."""
+_OUR_BOUND = "our bound"
+"""The words by which a criterion says that its number is not the paper's."""
 
 
 def plain(text: object) -> str:
@@ -75,10 +77,6 @@ def _line(one: Verdict, *sentences: str) -> str:
     return f'- <a href="#{one.anchor}">{html.escape(one.item)}</a>. {said}'
 
 
-def _advice(one: Verdict) -> str:
-    return f"Use {one.row['instead'].replace('`', '')}" if one.row.get("instead") else ""
-
-
 def _listed(title: str, lines: Sequence[str]) -> list[str]:
     return [f"**{title}**", "\n".join(lines)] if lines else []
 
@@ -86,19 +84,23 @@ def _listed(title: str, lines: Sequence[str]) -> list[str]:
 def findings(reports: Reports) -> str:
     """Markdown for the ledger's page: the counts, the claims that failed, and those that a harder test breaks."""
     rows = _all(reports)
-    failed = [
-        _line(one, f"The paper: {one.row['paper']}", f"We found: {one.found}", one.row["reason"], _advice(one))
-        for one in rows
-        if one.row["verdict"] == "differs"
-    ]
+    failed: dict[bool, list[str]] = {False: [], True: []}
+    for one in (one for one in rows if one.row["verdict"] == "differs"):
+        said = f"The paper: {one.row['paper']}", f"We found: {one.found}", one.row["reason"]
+        failed[_OUR_BOUND in one.row.get("criterion", "")].append(_line(one, *said))
     limited = [
         _line(
             one,
             f"The paper: {one.row['paper']}",
-            f"That holds on its kind of data. The harder case: {one.row['harder']}",
+            "That holds on its own terms",
+            one.row["harder"],
         )
         for one in rows
         if one.row["verdict"] == "reproduced" and one.row.get("harder_verdict") == "fails"
     ]
-    parts = [*_listed("What did not hold", failed), *_listed("What held, but fails a harder test of ours", limited)]
+    parts = [
+        *_listed("What did not hold", failed[False]),
+        *_listed("What missed a bound of ours, where the paper gives none", failed[True]),
+        *_listed("What held, but fails a harder test of ours", limited),
+    ]
     return "\n\n".join([tally(reports), _counts(reports), *parts])

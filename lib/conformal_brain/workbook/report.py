@@ -209,7 +209,8 @@ class Report:
         otherwise
             The explanation if it does not.
         criterion
-            What would count, from the paper's words or numbers.
+            What would count, from the paper's words or numbers. Write "our bound" in it if the number
+            is not the paper's.
         control
             The same test's value on something that lacks the property.
         control_holds

@@ -53,6 +53,7 @@ class Verdict:
     @property
     def lines(self) -> dict[str, str]:
         texts = {key: self.row.get(key, "") for key in _LINES}
+        texts["instead"] = texts["instead"].replace("`", "")
         if not self.found:
             texts["ours"] = ""
         if texts["subjects"] == "0":
