@@ -11,8 +11,6 @@ from .verdicts import Verdict
 
 Reports = dict[str, dict[str, Any]]
 """Each chapter's manifest, by the name of its folder."""
-_OUR_BOUND = "our bound"
-"""The words by which a criterion says that its number is not the paper's."""
 
 
 def plain(text: object) -> str:
@@ -56,6 +54,8 @@ def tally(reports: Reports) -> str:
         f"({published} of them by the paper's own method), {count['differs']} differ, and {count['inconclusive']} "
         "are inconclusive."
     ]
+    if ours := sum(one.misses_our_bound for one in _all(reports)):
+        sentences.append(f"{ours} of those that differ miss only a bound of ours, where the paper gives none.")
     if uncontrolled := sum(not row.get("control") for row in held):
         sentences.append(f"{uncontrolled} of those reproduced have no control, so their tests may be unable to fail.")
     if any(manifest["parameters"].get("quick") for manifest in reports.values()):
@@ -87,7 +87,7 @@ def findings(reports: Reports) -> str:
     failed: dict[bool, list[str]] = {False: [], True: []}
     for one in (one for one in rows if one.row["verdict"] == "differs"):
         said = f"The paper: {one.row['paper']}", f"We found: {one.found}", one.row["reason"]
-        failed[_OUR_BOUND in one.row.get("criterion", "")].append(_line(one, *said))
+        failed[one.misses_our_bound].append(_line(one, *said))
     limited = [
         _line(
             one,

@@ -46,6 +46,11 @@ class Verdict:
         return anchor(self.item)
 
     @property
+    def misses_our_bound(self) -> bool:
+        """Whether it differs by a number that is ours. A criterion says so with the words "our bound"."""
+        return self.row["verdict"] == "differs" and "our bound" in self.row.get("criterion", "")
+
+    @property
     def found(self) -> str:
         """What we found, in a sentence; nothing for an illustration."""
         return "" if self.row["verdict"] == "illustration" else self.row.get("headline") or self.row["ours"]
@@ -85,7 +90,8 @@ class Verdict:
         more = f"<details><summary>criterion, control and data</summary>{self._lines_html('The paper')}</details>"
         text = (
             f'<div class="ledger-row mathjax_ignore" id="{self.anchor}"><p><b>{html.escape(self.item)}</b>: '
-            f"{badge(self.row['verdict'])}. <i>The paper:</i> {html.escape(self.row['paper'].rstrip('.'))}.{found} "
+            f"{badge(self.row['verdict'])}{', by a bound of ours' * self.misses_our_bound}. "
+            f"<i>The paper:</i> {html.escape(self.row['paper'].rstrip('.'))}.{found} "
             f"{linked}</p>{more * bool(found)}</div>"
         )
         return " ".join(text.split())  # a blank line would end the HTML within Markdown
