@@ -50,6 +50,8 @@ from .studies.shapes.run import run_shapes as run_shapes
 from .studies.standard.run import run_standard as run_standard
 from .sulci.hemisphere import find_sulci as find_sulci, hemisphere as hemisphere
 from .sulci.tracing import trace_sulcus as trace_sulcus
+from .sweeps.study import read_sweep as read_sweep
+from .sweeps.sweeping import sweep as sweep
 from .volume.repair import repair as repair
 from .workbook.export import figure as figure
 

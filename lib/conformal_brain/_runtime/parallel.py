@@ -47,7 +47,7 @@ def _failure(index: int, error: Exception) -> Outcome:
     return Outcome(index, error=message, transient=transient)
 
 
-def _attempt(function: Callable[..., Any], index: int, arguments: tuple[Any, ...]) -> Outcome:
+def attempt(function: Callable[..., Any], index: int, arguments: tuple[Any, ...]) -> Outcome:
     caught: list[Warning] = []
     with diverted(caught.append, unfiltered=True):
         try:
@@ -61,9 +61,13 @@ def _attempt_in_worker(
     function: Callable[..., Any], index: int, arguments: tuple[Any, ...], threads: int, children: Children
 ) -> Outcome:
     try:
-        return call_in_worker(partial(_attempt, function, index, arguments), threads, children)
+        return call_in_worker(partial(attempt, function, index, arguments), threads, children)
     except ConformalBrainError as error:  # the worker died
         return Outcome(index, error=str(error), transient=True)
+
+
+def _itself(thing: Any) -> Any:
+    return thing
 
 
 def _on_cluster(function: Callable[..., Any], tasks: Sequence[tuple[Any, ...]], scheduler: str) -> _Outcomes:
@@ -76,7 +80,8 @@ def _on_cluster(function: Callable[..., Any], tasks: Sequence[tuple[Any, ...]], 
     except (OSError, ValueError) as error:
         raise ConformalBrainError(f"No Dask scheduler answers at {scheduler}. Start one, or leave it out.") from error
     with client:
-        futures = {client.submit(_attempt, function, k, task, pure=False): k for k, task in enumerate(tasks)}
+        sent = client.submit(_itself, function, pure=False)  # so it travels once, however much it holds
+        futures = {client.submit(attempt, sent, k, task, pure=False): k for k, task in enumerate(tasks)}
         for future in as_completed(futures, loop=client.loop):
             try:
                 yield future.result()
@@ -101,6 +106,6 @@ def run_all(
     cores = cpu_count()
     count = min(cores if jobs is None else LIMITS["jobs"].check("jobs", jobs, whole=True), len(tasks))
     if count <= 1:
-        return (_attempt(function, k, task) for k, task in enumerate(tasks))
+        return (attempt(function, k, task) for k, task in enumerate(tasks))
     threads = max(cores // count, 1)
     return supervise([partial(_attempt_in_worker, function, k, task, threads) for k, task in enumerate(tasks)], count)

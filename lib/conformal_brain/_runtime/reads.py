@@ -1,17 +1,23 @@
-"""Noting which of the user's files a process reads, so that a stored result is not used after one has changed."""
+"""Noting which of the user's files are read, so that a stored result is not used after one has changed."""
+
+from __future__ import annotations
 
 import os
 import site
 import sys
 from collections.abc import Iterable, Mapping
+from functools import cache
 from pathlib import Path
 from typing import Any
+
+from .fingerprint import bundled
 
 Stamps = dict[str, list[int] | None]
 """By path, a file's or folder's size and time of last change; None for one that does not exist."""
 _SYSTEM = ("/proc", "/sys", "/dev")
 _COMPILED = (".pyc", ".nbi", ".nbc")
 """Python's and numba's own caches."""
+_listeners: list[Reads] = []
 
 
 def _stamp(path: str) -> list[int] | None:
@@ -26,35 +32,75 @@ def unchanged(stamps: Mapping[str, list[int] | None]) -> bool:
     return all(_stamp(path) == stamp for path, stamp in stamps.items())
 
 
-class Reads:
-    """The files that Python opens for reading and the folders that it lists, from now until the process ends.
+def _as_folders(paths: Iterable[str | Path]) -> tuple[str, ...]:
+    return tuple(os.path.join(os.path.realpath(path), "") for path in paths)
 
-    Those of the installation and those below `ignored` are left out. A file that only compiled code opens is not seen.
+
+@cache
+def _installation() -> tuple[str, ...]:
+    packages = [*site.getsitepackages(), site.getusersitepackages(), Path(__file__).parents[1], bundled("data")]
+    return _as_folders([*packages, Path(os.__file__).parent, *_SYSTEM])
+
+
+def is_installed(path: str) -> bool:
+    """Whether a file belongs to Python, to an installed package or to this library."""
+    return _as_folders([path])[0].startswith(_installation())
+
+
+def _hear(event: str, arguments: tuple[Any, ...]) -> None:
+    if not _listeners:
+        return
+    if event == "open":
+        path, writes = arguments[0], bool(arguments[2] & (os.O_WRONLY | os.O_CREAT))
+    elif event in ("os.listdir", "os.scandir") and "importlib" not in sys._getframe(1).f_code.co_filename:
+        path, writes = arguments[0] or ".", False
+    else:
+        return
+    if isinstance(path, str | bytes | os.PathLike) and "\0" not in (name := os.fsdecode(path)):
+        for listener in _listeners:
+            listener.note(name, writes)
+
+
+@cache
+def _listen() -> None:
+    """Python cannot remove an audit hook, so there is one for all listeners."""
+    sys.addaudithook(_hear)
+
+
+class Reads:
+    """Within `with`: the files that Python opens for reading, the folders that it lists, and the modules it imports.
+
+    Those of the installation are left out, and so are those at or below `ignored`, and files that were written first.
+    A file that only compiled code opens is not seen.
     """
 
-    def __init__(self, ignored: Iterable[str]) -> None:
-        installed = [sys.prefix, sys.base_prefix, site.getusersitepackages(), str(Path(__file__).parents[1]), *_SYSTEM]
-        self._ignored = tuple(os.path.join(os.path.realpath(root), "") for root in [*installed, *ignored])
+    def __init__(self, ignored: Iterable[str | Path] = ()) -> None:
+        self._ignored = (*_installation(), *_as_folders(ignored))
         self._stamps: Stamps = {}
-        sys.addaudithook(self._hear)
+        self._passed: set[str] = set()
+        self._modules = set(sys.modules)
 
-    def _note(self, path: object) -> None:
-        if isinstance(path, str | bytes | os.PathLike) and "\0" not in (name := os.fsdecode(path)):
-            if name not in self._stamps and not name.endswith(_COMPILED):
-                if not os.path.join(os.path.realpath(name), "").startswith(self._ignored):
-                    self._stamps[name] = _stamp(name)
+    def __enter__(self) -> Reads:
+        _listen()
+        _listeners.append(self)
+        return self
 
-    def _hear(self, event: str, arguments: tuple[Any, ...]) -> None:
-        if event == "open" and not arguments[2] & os.O_WRONLY:
-            self._note(arguments[0])
-        elif event in ("os.listdir", "os.scandir") and "importlib" not in sys._getframe(1).f_code.co_filename:
-            self._note(arguments[0] or ".")
+    def __exit__(self, *_: object) -> None:
+        _listeners.remove(self)
+
+    def note(self, name: str, writes: bool = False) -> None:
+        if name in self._stamps or name in self._passed or name.endswith(_COMPILED):
+            return
+        if writes or _as_folders([name])[0].startswith(self._ignored):
+            self._passed.add(name)
+        else:
+            self._stamps[name] = _stamp(name)
 
     def take(self) -> Stamps:
-        """What has been read since the last call, and the source of each imported module."""
-        for module in list(sys.modules.values()):
-            source = getattr(module, "__dict__", {}).get("__file__")
+        """What has been read since the last call, and the source of each module imported since the start."""
+        for name in sys.modules.keys() - self._modules:
+            source = getattr(sys.modules.get(name), "__dict__", {}).get("__file__")
             if isinstance(source, str) and not source.startswith(self._ignored):
-                self._note(source)
+                self.note(source)
         taken, self._stamps = self._stamps, {}
         return taken

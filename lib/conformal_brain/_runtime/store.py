@@ -81,7 +81,7 @@ def _is_writable() -> bool:
     return True
 
 
-def _with_warnings(work: Callable[[], Any]) -> tuple[Any, list[str]]:
+def with_warnings(work: Callable[[], Any]) -> tuple[Any, list[str]]:
     warnings: list[Warning] = []
     with diverted(warnings.append, unfiltered=True):
         result = work()
@@ -108,7 +108,7 @@ def stored(function: _Function) -> _Function:
         key = key_of(function.__module__, function.__qualname__, dict(call.arguments))
         with locked(location() / f"{key}.lock"):
             if (kept := get(key)) is None:
-                put(key, kept := _with_warnings(work))
+                put(key, kept := with_warnings(work))
         result, warnings = kept
         for message in warnings:
             warn(message)

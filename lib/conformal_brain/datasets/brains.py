@@ -4,6 +4,7 @@ import numpy as np
 
 from .._runtime.arguments import validated
 from .._runtime.base import Array
+from .._runtime.sharing import shared
 from ..errors import ConformalBrainError, require_choice
 from ..io.meshes import read_mesh
 from ..io.volumes import read_volume
@@ -46,6 +47,7 @@ def _cortex(name: str, hemisphere: str, kind: str) -> Mesh:
 
 
 @validated(hemisphere=_EXTENTS, kind=KINDS)
+@shared
 def cortex(donor: str | int = "10021", hemisphere: str = "left", kind: str = "white") -> Mesh:
     """One person's white surface, with 40,000 vertices, or outer surface, with 25,002.
 
@@ -146,6 +148,7 @@ def ventricles(source: str = "template") -> Mesh:
 
 
 @validated(hemisphere=_EXTENTS, kind=KINDS)
+@shared
 def s1(hemisphere: str = "left", kind: str = "white") -> Mesh:
     """A surface of the cortex of pycortex's subject S1, a living person.
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from .._runtime.arguments import validated
 from .._runtime.base import Array, dot, norm, scatter, unit
+from .._runtime.sharing import shared
 from .core import Mesh
 from .diagnosis import checked
 from .homology import differential
@@ -30,6 +31,7 @@ def integrated_mean_curvature(mesh: Mesh) -> Array:
 
 
 @validated
+@shared
 def mean_curvature(mesh: Mesh, scale: float = 0.0) -> Array:
     """The mean curvature H at each vertex, positive in sulci. A sphere of radius r has H = -1/r.
 
@@ -104,6 +106,7 @@ def _transport(vectors: Array, start: Array, end: Array) -> Array:
 
 
 @validated
+@shared
 def curvature(mesh: Mesh, scale: float = 0.0) -> Curvature:
     """Principal curvatures and directions at each vertex.
 

@@ -8,6 +8,7 @@ import scipy
 from .._runtime.arguments import validated
 from .._runtime.base import Array, dot, unit
 from .._runtime.limits import LIMITS, MAX_FACES, require_within
+from .._runtime.sharing import shared
 from ..errors import MeshError
 from .core import Mesh, area_vectors
 from .diagnosis import checked
@@ -82,6 +83,7 @@ def icosphere(level: int = 4) -> Mesh:
 
 
 @validated
+@shared
 def decimate(mesh: Mesh, vertices: int) -> Mesh:
     """Coarsen a mesh by collapsing its shortest edges. The topology stays.
 

@@ -5,6 +5,7 @@ import numpy as np
 from .._runtime.arguments import FACE_ID, validated
 from .._runtime.base import Array, Callback, norm
 from .._runtime.limits import POSITIVE
+from .._runtime.sharing import shared
 from ..errors import warn
 from ..mesh.core import Mesh, area_vectors
 from ..mesh.diagnosis import checked
@@ -92,6 +93,7 @@ def _is_one_to_one(mesh: Mesh, points: Array, authors: str, ours: str) -> bool:
 
 
 @validated(method=("gu_yau", "haker", "gu_yau_published", "haker_published"), pole=FACE_ID, tolerance=POSITIVE)
+@shared
 def spherical_map(
     mesh: Mesh,
     method: str = "gu_yau",

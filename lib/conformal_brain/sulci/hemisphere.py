@@ -7,6 +7,7 @@ import numpy as np
 
 from .._runtime.arguments import SIDES, validated
 from .._runtime.base import Array
+from .._runtime.sharing import shared
 from ..cortex.hemisphere import PreparedHemisphere
 from ..cortex.sulcal_depth import REFERENCE_AREA
 from ..cortex.template import Template, template
@@ -162,6 +163,7 @@ def stated_side(subject: Mesh | Hemisphere) -> str | None:
 
 
 @validated(side=SIDES)
+@shared
 def hemisphere(mesh: Mesh | Hemisphere, side: str | None = None) -> Hemisphere:
     """Map a hemisphere once, to pass to `find_sulci`, `register`, `to_standard` and `average` many times.
 

@@ -12,7 +12,6 @@ import matplotlib
 from ipykernel.kernelapp import IPKernelApp
 
 from .._runtime.base import COMPILING
-from .._runtime.fingerprint import bundled
 from .._runtime.process import end_with
 from .._runtime.reads import Reads
 from .._runtime.store import location
@@ -41,5 +40,5 @@ if __name__ == "__main__":
     end_with(int(parent), lambda: scratch)
     COMPILING.setLevel(logging.CRITICAL)  # the notice would end up in the book
     warnings.formatwarning = lambda message, *_, **__: f"Warning: {message}\n"  # without the scratch folder's path
-    KernelApp.reads = Reads([scratch, str(location()), matplotlib.get_cachedir(), str(bundled("data"))])
-    KernelApp.launch_instance()
+    with Reads([scratch, location(), matplotlib.get_cachedir()]) as KernelApp.reads:
+        KernelApp.launch_instance()

@@ -20,9 +20,10 @@ from .._runtime.limits import MAX_RUNS
 from .._runtime.locks import exclusive
 from .._runtime.ownership import Outputs
 from .._runtime.parallel import run_all
-from ..errors import ConformalBrainError, warn
+from ..errors import ConformalBrainError, FileFormatError, warn
 from ..io.files import reading, require_version
 from ..io.tables import csv_bytes
+from ..sweeps.folder import PLAN
 from ..viz.figures import png_bytes
 from .chapters import Chapter, find_chapters
 from .folders import input_files, report_outputs, require_rewritable, require_room_for_report, write_report
@@ -193,6 +194,10 @@ def sweep(
     base = {"quick": quick} if "quick" in notebook.settable else {}
     runs = [notebook.typed(base | dict(zip(grid, values))) for values in itertools.product(*grid.values())]
     folder = Path(out or Path("sweeps-out") / notebook.name).expanduser()
+    if (folder / PLAN).exists() and not overwrite:
+        raise FileFormatError(
+            f"{folder} holds the sweep of a function, whose table would be lost. Choose another --out."
+        )
     with exclusive(folder):
         software, hashes_of = environment(), _hashing_once()
         inputs = [hashes_of(run) for run in runs]

@@ -15,6 +15,7 @@ from typing import Any
 _TOP = "conformal_brain"
 FIRST_PAGE = f"reference/{_TOP}"
 _PARTS_OF_RESULTS = (
+    "sweeps.view.SweepView",
     "papers.wang.patch.Patch",
     "papers.wang.holomorphic_form.HolomorphicForm",
     "flow.segmentation.CriticalGraph",

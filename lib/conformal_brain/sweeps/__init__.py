@@ -1,0 +1,1 @@
+"""Sweeps of any function: the points, running them, keeping their results, and looking at them."""

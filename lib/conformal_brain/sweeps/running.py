@@ -1,0 +1,169 @@
+"""Running those points of a sweep that have no result yet, and keeping its folder in order."""
+
+import json
+import uuid
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import closing
+from functools import cache
+from pathlib import Path
+from typing import Any, cast
+
+from tqdm.auto import tqdm
+
+from .._runtime.ownership import Outputs
+from .._runtime.parallel import run_all
+from .._runtime.reads import unchanged
+from .._runtime.records import RECORDS, sha256
+from .._runtime.store import key_of
+from ..errors import ConformalBrainError, FileFormatError
+from ..io.tables import csv_bytes
+from .evaluation import Evaluator, Parcel
+from .folder import PLAN, TABLE, VERSION, Folder, Record, read_plan
+from .identity import Identity, for_workers
+from .points import Point, Value, named_file
+from .study import Sweep
+
+_WORTH_WORKERS_SECONDS = 12.0
+"""Workers take about 5 s to start and to load the compiled code, so two repay that only if more work is left."""
+
+
+class Run:
+    """One call of `sweep`. Use it while holding the folder's lock."""
+
+    def __init__(
+        self, function: Callable[..., Any], identity: Identity, path: Path, names: list[str], *, share: bool,
+        jobs: int | None, scheduler: str | None, overwrite: bool,
+    ) -> None:  # fmt: skip
+        self._identity, self._folder, self._overwrite = identity, Folder(path), overwrite
+        self._evaluator, self._jobs, self._scheduler = Evaluator(function, share, path), jobs, scheduler
+        self._parcel: Parcel | None = None
+        self.has_begun = False
+        self._digests: dict[Value, str] = {}
+        self._files: dict[str, str] = {}
+        name = name_of(function)
+        earlier = self._earlier_plan(name)
+        self._records = {key: _brief(record) for key in self._folder.keys() if (record := self._folder.record(key))}
+        # A file that one point has read may have served the next too, so a change in any outdates them all.
+        series = earlier.get("series") if earlier.get("identity") == identity.digest else None
+        if not series or not all(unchanged(r["read"]) for r in self._records.values() if r["series"] == series):
+            series = uuid.uuid4().hex
+        self.plan: dict[str, Any] = {
+            "version": VERSION,
+            "function": name,
+            "identity": identity.digest,
+            "series": series,
+        }
+        self.plan |= {"parameters": names, "points": []}
+
+    def _outputs(self) -> Outputs:
+        return Outputs("study", self._folder.path, list(self._files), self._overwrite)
+
+    def _earlier_plan(self, name: str) -> dict[str, Any]:
+        path, out = self._folder.path, self._outputs()
+        if not self._overwrite:
+            is_known = any((path / record).exists() for record in RECORDS)
+            if (path / "sweep.json").exists() or (not is_known and any(path.glob("[!.]*"))):
+                raise FileFormatError(f"{path} exists and holds something else. Move it away, or choose another out.")
+            if (path / TABLE).exists() and not (path / PLAN).exists():
+                raise FileFormatError(f"{path / TABLE} already exists, and would be lost. Choose another out.")
+        out.require_free([path / PLAN, path / TABLE])
+        earlier = read_plan(path) if out.is_ours(path / PLAN) else {}
+        if earlier.get("function", name) != name and not self._overwrite:
+            raise FileFormatError(
+                f"{path} holds a sweep of another function, {earlier['function']}, which would be lost. "
+                "Choose another out, or pass overwrite=True."
+            )
+        return earlier
+
+    def _digest(self, value: Value) -> str:
+        if value not in self._digests:
+            own = Identity(value.given)
+            self._identity.modules |= own.modules
+            if (file := named_file(value.given)) and str(file) not in self._files:
+                self._files[str(file)] = sha256(file.resolve())
+            self._digests[value] = own.digest + self._files.get(str(file), "")
+        return self._digests[value]
+
+    def _key(self, point: Point) -> str:
+        return key_of(self.plan["series"], sorted((name, self._digest(value)) for name, value in point.items()))
+
+    def _is_done(self, key: str) -> bool:
+        record = self._records.get(key)
+        return bool(record and not record["error"] and all(map(self._folder.has_array, record["arrays"])))
+
+    def _arguments(self, point: Point) -> tuple[dict[str, Any], dict[str, str]]:
+        files = [str(file) for value in point.values() if (file := named_file(value.given))]
+        return {name: value.given for name, value in point.items()}, {f: self._files.get(f, "") for f in files}
+
+    def _evaluated(self, todo: list[tuple[str, Point]]) -> Iterator[tuple[str, Record, dict[str, bytes]]]:
+        """With no `jobs`, points run in this process until those that are left would repay the start of workers."""
+        here = not self._scheduler and (self._jobs == 1 or len(todo) == 1 or (not self._jobs and not self._parcel))
+        for k, (key, point) in enumerate(todo):
+            if not here:
+                yield from self._in_workers(todo[k:])
+                return
+            record, arrays = self._evaluator(*self._arguments(point))
+            yield key, record, arrays
+            if not self._jobs and len(todo) - k > 2 and record["seconds"] * (len(todo) - k) > _WORTH_WORKERS_SECONDS:
+                here = not self._can_be_sent()
+
+    def _can_be_sent(self) -> bool:
+        try:
+            self._parcel = self._parcel or Parcel.of(for_workers(self._evaluator.fresh(), self._identity.modules))
+        except ConformalBrainError:
+            if self._jobs or self._scheduler:
+                raise
+            self._jobs = 1
+        return bool(self._parcel)
+
+    def _in_workers(self, todo: list[tuple[str, Point]]) -> Iterator[tuple[str, Record, dict[str, bytes]]]:
+        self._can_be_sent()
+        pickled = cache(lambda value: for_workers(value.given, self._identity.modules))
+        tasks = [({name: pickled(value) for name, value in p.items()}, self._arguments(p)[1]) for _, p in todo]
+        with closing(run_all(cast(Parcel, self._parcel), tasks, self._jobs, self._scheduler)) as outcomes:
+            for outcome in outcomes:
+                lost: Record = {"error": outcome.error, "warnings": [], "read": {}, "arrays": [], "numbers": {}}
+                record, arrays = outcome.value or (lost | {"seconds": 0, "result": None}, {})
+                yield todo[outcome.index][0], record, arrays
+
+    def run(self, points: Sequence[Point], bar: tqdm) -> list[Record]:
+        """Add the points to the plan, and return their records without the results."""
+        keys = list(map(self._key, points))
+        todo = [(key, point) for key, point in dict(zip(keys, points)).items() if not self._is_done(key)]
+        if not self._overwrite:
+            needed = [name for key, _ in todo for name in self._records.get(key, {}).get("arrays", ())]
+            self._folder.require_free((key for key, _ in todo), needed)
+        self.plan["points"] += [[key, {name: v.label for name, v in point.items()}] for key, point in zip(keys, points)]
+        with self._outputs() as out:
+            out.require_free([self._folder.path / TABLE])
+            out.stage(self._folder.path / PLAN).write_text(json.dumps(self.plan), "utf-8")
+            out.keep([self._folder.path / TABLE])
+        self.has_begun = True
+        bar.update(len(points) - len(todo))
+        with closing(self._evaluated(todo)) as evaluated:  # type: ignore[type-var]
+            for key, record, arrays in evaluated:
+                self._folder.write(key, record := record | {"series": self.plan["series"]}, arrays)
+                self._records[key] = _brief(record)
+                bar.update()
+        return [self._records[key] for key in keys]
+
+    def finish(self, is_complete: bool) -> Sweep:
+        """Write the table. Outdated points go only when all have succeeded, since they may be the only results."""
+        study = Sweep(self._folder.path, self.plan, self._records)
+        cells = study.table.astype(object).where(study.table.notna(), "").itertuples(index=False)
+        with self._outputs() as out:
+            out.stage(self._folder.path / PLAN).write_text(json.dumps(self.plan), "utf-8")
+            out.stage(self._folder.path / TABLE).write_bytes(csv_bytes([list(study.table), *cells]))
+        outdated = [key for key, record in self._records.items() if record["series"] != self.plan["series"]]
+        if outdated and is_complete and not study.table["error"].any():
+            self._folder.remove(outdated)
+        return study
+
+
+def _brief(record: Record) -> Record:
+    return {name: value for name, value in record.items() if name != "result"}
+
+
+def name_of(function: Callable[..., Any]) -> str:
+    name = getattr(getattr(function, "func", function), "__name__", type(function).__name__)
+    return "".join(letter for letter in name if letter.isalnum() or letter == "_")
