@@ -77,7 +77,12 @@ def test_each_make_target_installs_only_its_own_tools():
 def test_whatever_the_library_imports_is_installed_with_it():
     """The test tools bring packages of their own, which would hide one that `make reports` lacks."""
     optional = {"distributed", "optuna", "polyscope", "vtkmodules"}
-    brought_by = {"IPython": "ipykernel", "jupyter_client": "ipykernel", "jupyter_core": "ipykernel", "traitlets": "ipykernel"}
+    brought_by = {
+        "IPython": "ipykernel",
+        "jupyter_client": "ipykernel",
+        "jupyter_core": "ipykernel",
+        "traitlets": "ipykernel",
+    }
     declared, owners = {Requirement(line).name for line in PROJECT["dependencies"]}, metadata.packages_distributions()
     imported = set()
     for node in (node for file in LIBRARY.rglob("*.py") for node in ast.walk(ast.parse(file.read_text("utf-8")))):

@@ -1,6 +1,7 @@
 """fsaverage as the target of standard space: its regions, and the standard meshes."""
 
-from functools import cache, partial
+from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 
@@ -67,6 +68,16 @@ def labels_at(side: str, directions: Array) -> Array:
     return resampled(interpolation(_fsaverage_sphere(SPACES["fsaverage5"]), directions), atlas(side).labels)
 
 
+@dataclass(frozen=True)
+class _Grids:
+    """`standard_grid` of one side. Unlike a function, it can be stored with a sweep's results."""
+
+    side: str
+
+    def __call__(self, space: str) -> tuple[Mesh, Array]:
+        return standard_grid(self.side, space)
+
+
 @cache
 def atlas(side: str) -> Atlas:
     """What `cb.to_standard` fits a hemisphere to, and labels it from."""
@@ -76,4 +87,4 @@ def atlas(side: str) -> Atlas:
     regions = {key: (name, (r, g, b, 1.0)) for key, name, (r, g, b) in zip(keys, REGIONS, colours)}
     regions[0] = ("unknown", (0.0, 0.0, 0.0, 0.0))
     target = Target(depth, position, cortex, Warp(unit(bridge)))
-    return Atlas(target, _ids(arrays["regions"], side), regions, partial(standard_grid, side))
+    return Atlas(target, _ids(arrays["regions"], side), regions, _Grids(side))
