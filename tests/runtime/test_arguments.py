@@ -3,6 +3,7 @@
 import inspect
 import pickle
 import re
+import tempfile
 import tracemalloc
 import warnings
 from dataclasses import fields, is_dataclass
@@ -88,6 +89,8 @@ THINGS = dict(
     Modes="Shapes.modes()",
     Comparison="cb.compare(Shapes, dict(zip(Shapes.names, 'aaaabbbb')), permutations=100)",
     StandardStudy="StandardStudy_(Path(), pd.DataFrame(columns=['subject', 'hemisphere', 'status']), {}, {}, {}, '')",
+    Sweep="cb.sweep(lambda a: {'b': a}, {'a': [1, 2]}, tempfile.mkdtemp(), jobs=1)",
+    SweepView="Sweep.view()",
     Tissues="cb.volume.classify(D.mni152().coarser(2))",
 )
 SLOW = re.compile(r"\b(Hemisphere|Standard|Registration|Average|Shapes|Modes|Comparison|Tissues|brain|hippocampi)\b")
@@ -155,6 +158,8 @@ GOOD = {
     "ConformalGrid.of_formula.size ConformalGrid.of_formula.shape": "(5, 5)",
     "answer": "1",
     "properties parameters": "{}",
+    "sweep.function": "lambda size: size",
+    "sweep.parameters": "{'size': [1]}",
     "gif": "cb.viz.animation([Scene], 20)",
     "rows": "[{'a': 1}]",
     "chapter": "'01'",
@@ -163,6 +168,9 @@ GOOD = {
     "items.paper figure.paper Report.item.paper": "'angenent1999'",
     "figure.number Report.item.name": "'fig1'",
     "cached.function": "cb.spherical_map",
+    "row": "0",
+    "read_sweep.out": "Sweep.folder",
+    "SweepView.save.path": "'view.html'",
     "page.rows": "[[Scene]]",
     "folder inputs out": "'.'",
     "Report.illustration.figure": "'text'",
@@ -207,7 +215,7 @@ class Things(dict):
         return eval(source, self)
 
 
-things = Things(cb=cb, D=D, np=np, pd=pd, Path=Path, StandardStudy_=StandardStudy)
+things = Things(cb=cb, D=D, np=np, pd=pd, Path=Path, tempfile=tempfile, StandardStudy_=StandardStudy)
 
 
 def types_of(parameter):
@@ -297,7 +305,7 @@ def test_a_bad_argument_is_refused_by_name(call, function, sources, tmp_path, mo
 
 def call_with(call, **changes):
     """Make a public call with good arguments, but for some."""
-    (found,) = (found for found in public_calls() if found[0] == call)
+    *_, found = (found for found in public_calls() if found[0] == call)  # of the two sweeps, the chapters'
     _, function, sources = case(*found).values
     good = {name: things.of(source) for name, source in sources.items()}
     return function(*([good.pop("self")] if "self" in good else []), **good | changes)

@@ -112,7 +112,7 @@ def test_the_page_answers_clicks_drags_and_sliders_without_python(study, tmp_pat
         page.locator(".listing tr").last.click()
         page.locator(".headers").get_by_text("too high").wait_for()
 
-        page.get_by_label("against").select_option("error_result")
+        page.get_by_label("against", exact=True).select_option("error_result")
         page.get_by_label("better error_result is").select_option("less")
         assert page.locator("circle.front").evaluate_all("all => all.map(c => c.dataset.rows)") == ["0 4", "2 6"]
         page.set_viewport_size({"width": 390, "height": 800})

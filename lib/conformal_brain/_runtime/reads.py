@@ -38,7 +38,12 @@ def _as_folders(paths: Iterable[str | Path]) -> tuple[str, ...]:
 
 @cache
 def _installation() -> tuple[str, ...]:
-    packages = [*site.getsitepackages(), site.getusersitepackages(), Path(__file__).parents[1], bundled("data")]
+    packages: list[str | Path] = [
+        *site.getsitepackages(),
+        site.getusersitepackages(),
+        Path(__file__).parents[1],
+        bundled("data"),
+    ]
     return _as_folders([*packages, Path(os.__file__).parent, *_SYSTEM])
 
 

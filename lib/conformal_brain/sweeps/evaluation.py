@@ -62,7 +62,7 @@ class Evaluator:
             # What a failed point did not find may be supplied later, without outdating all the others.
             read = {name: stamp for name, stamp in reads.take().items() if stamp or not outcome.error}
         arrays = {} if outcome.error else arrays
-        record = {"error": outcome.error, "warnings": list(dict.fromkeys(outcome.warnings)), "read": read}
+        record: Record = {"error": outcome.error, "warnings": list(dict.fromkeys(outcome.warnings)), "read": read}
         record |= {"seconds": time.perf_counter() - start, "arrays": sorted(arrays)}
         return record | (outcome.value or {"numbers": {}, "result": None}), arrays
 

@@ -147,7 +147,8 @@ class SweepView:
         return view_figure(self._study.table, self._study.parameters, self._varied, state, scenes)
 
     def _html(self) -> bytes:
-        points, arrays, size = [], {}, 0
+        points, size = [], 0
+        arrays: dict[str, str] = {}
         for row in self._study.table.index:
             point, own = self._point(row)
             points.append(point)
