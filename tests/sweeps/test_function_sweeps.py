@@ -87,7 +87,8 @@ def test_a_grid_grows_by_its_new_points_and_a_failure_stops_no_other():
         "def g(x, k): note(); return {'y': x * k}\nf = functools.partial(g, k=K)",
         "class A:\n def k(self): return K\n def run(self, x): note(); return {'y': x * self.k()}\nf = A().run",
         "class A:\n def __call__(self, x): note(); return {'y': x * self.k}\nf = A(); f.k = K",
-        "import dataclasses\n@dataclasses.dataclass\nclass A:\n k: int\na = A(K)\ndef f(x): note(); return {'y': x * a.k}",
+        "import dataclasses\n@dataclasses.dataclass\nclass A:\n k: int\na = A(K)\n"
+        "def f(x): note(); return {'y': x * a.k}",
         "@functools.cache\ndef g(): return K\ndef f(x): note(); return {'y': x * g()}",
         "steps = {'a': [lambda: K]}\ndef f(x): note(); return {'y': x * steps['a'][0]()}",
         "def f(x, n=1): return f(x, 0) if n else (note(), {'y': x * K})[1]",
@@ -261,7 +262,8 @@ def test_a_sweep_of_a_later_release_is_refused():
 def test_workers_run_the_code_that_is_in_memory_and_a_crash_stops_no_other_point():
     Path("helper.py").write_text("import functools\n@functools.cache\ndef g(): return 2")
     f = cell(
-        "import helper\ndef f(x, mesh):\n if x == 2: os._exit(1)\n return {'y': x * helper.g(), 'n': len(mesh.faces), 'pid': os.getpid()}"
+        "import helper\ndef f(x, mesh):\n if x == 2: os._exit(1)\n"
+        " return {'y': x * helper.g(), 'n': len(mesh.faces), 'pid': os.getpid()}"
     )
     Path("helper.py").write_text("def g(): return 'edited, and not loaded again'")
     table = cb.sweep(f, {"x": [1, 2, 3], "mesh": {"ball": cb.mesh.icosphere(0)}}, jobs=2).table

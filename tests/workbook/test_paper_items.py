@@ -14,8 +14,9 @@ import conformal_brain as cb
 from conformal_brain.cli.main import main
 from conformal_brain.workbook.paper_items import stem_of
 
+pytestmark = pytest.mark.filterwarnings("ignore:look at it")
 FIGURE = """
-import os, pathlib
+import os, pathlib, warnings
 import conformal_brain as cb
 with open(os.environ["TOY_LOG"], "a") as log:
     log.write("f")
@@ -24,6 +25,7 @@ left_over, report = True, cb.workbook.Report(out)
 brain = cb.workbook.surface(subject, structure="hippocampus")
 figure, axes = cb.viz.page([[cb.viz.Scene(brain.mesh, title="a <title>"), None]], "ab")
 axes[1].plot([0, 1, 4])
+warnings.warn("look at it"), warnings.simplefilter("ignore")
 report.figure("fig90", figure, pathlib.Path("words.txt").read_text(), sources=[brain])
 """
 TEST = """
@@ -33,7 +35,8 @@ report.claim("Gu Fig. 90", "it is round", "1", brain.name, True, "", control="2"
              headline="It is.", harder="white: 3", harder_holds=False, subjects=0)
 """
 TABLE = """
-assert "left_over" not in globals()
+import warnings
+assert "left_over" not in globals() and ("ignore", None, Warning, None, 0) not in warnings.filters
 import conformal_brain as cb
 report = cb.workbook.Report(out)
 report.table("table90", [{"name": "=1+1", "value": 1 / 3}], "Numbers.", sources=["synthetic"])
@@ -111,7 +114,8 @@ def test_a_figure_is_computed_once_printed_in_any_size_and_made_again_after_a_ch
     )
 
     Path("words.txt").write_text("Other words, which only the notebook's code names.")
-    assert cb.figure("gu2004", 90).caption.startswith("Other words") and log() == "ff"
+    with pytest.warns(cb.ConformalBrainWarning, match="^look at it$"):
+        assert cb.figure("gu2004", 90).caption.startswith("Other words") and log() == "ff"
 
 
 @pytest.mark.slow

@@ -2,6 +2,7 @@
 
 import json
 import logging
+import os
 import sys
 import warnings
 from pathlib import Path
@@ -15,7 +16,7 @@ from .._runtime.base import COMPILING
 from .._runtime.process import end_with
 from .._runtime.reads import Reads
 from .._runtime.store import location
-from .kernels import FIGURES, READS
+from .kernels import FIGURES, READS, WARNING
 
 
 class KernelApp(IPKernelApp):
@@ -25,13 +26,20 @@ class KernelApp(IPKernelApp):
     def init_poller(self) -> None:
         """IPython's own watch on the parent would exit before ours has tidied up."""
 
+    def start(self) -> None:
+        self._at_start = os.getcwd(), list(warnings.filters)
+        super().start()
+
     def finish(self, out: str, keep_figures: bool) -> None:
-        """End a notebook: write what it read and the figures of its `report`, and clear its names for the next one."""
+        """End a notebook: write what it read and the figures of its `report`, and leave nothing to the next one."""
         if keep_figures:
             figures = getattr(self.shell.user_ns.get("report"), "_figures", {})
             Path(out, FIGURES).write_bytes(cloudpickle.dumps(figures))
         Path(out, READS).write_text(json.dumps(self.reads.take()), "utf-8")
         self.shell.reset()
+        os.chdir(self._at_start[0])
+        warnings.resetwarnings()
+        warnings.filters.extend(self._at_start[1])  # type: ignore[attr-defined]
 
 
 if __name__ == "__main__":
@@ -39,6 +47,6 @@ if __name__ == "__main__":
     del sys.argv[1:3]
     end_with(int(parent), lambda: scratch)
     COMPILING.setLevel(logging.CRITICAL)  # the notice would end up in the book
-    warnings.formatwarning = lambda message, *_, **__: f"Warning: {message}\n"  # without the scratch folder's path
+    warnings.formatwarning = lambda message, *_, **__: f"{WARNING}{message}\n"  # without the scratch folder's path
     with Reads([scratch, location(), matplotlib.get_cachedir()]) as KernelApp.reads:
         KernelApp.launch_instance()

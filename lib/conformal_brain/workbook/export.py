@@ -15,10 +15,10 @@ from .._runtime.arguments import validated
 from .._runtime.files import PathLike
 from .._runtime.limits import PRINTED_MM
 from .._runtime.ownership import outputs
-from ..errors import ConformalBrainError
+from ..errors import ConformalBrainError, warn
 from ..viz.printing import FORMATS, printed, require_printable
 from .folders import input_files
-from .kernels import FIGURES
+from .kernels import FIGURES, warnings_in
 from .manifest import MANIFEST
 from .paper_items import NUMBERED, PAPERS, find_item, items_of, stem_of
 from .runs import item_files
@@ -163,6 +163,8 @@ def figure(
     caption_file = f"{out}{CAPTION_ENDING}" if out and not is_claim else None
     with outputs("figure", [out, caption_file], input_files([item.defaults | values]), None, overwrite) as written:
         files = item_files(item if is_claim else item.without_test(), values, item)
+        for message in warnings_in(files):
+            warn(message)
         manifest, source = json.loads(files[MANIFEST]), PAPERS[paper]
         after = f"After {source.authors}: {source.title}. {source.journal}. Made with conformal-brain."
         name = f"{item.stem}.{'csv' if kind == 'csv' else 'png'}"

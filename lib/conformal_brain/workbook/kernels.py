@@ -19,6 +19,8 @@ from ..errors import ConformalBrainError
 EXECUTED = "executed.ipynb"
 FIGURES, READS = ".figures.pickle", ".reads.json"
 """What a run gives beside its report: its matplotlib figures, and the stamps of the user's files that it read."""
+WARNING = "Warning: "
+"""How a warning begins in a notebook's output."""
 Files = dict[str, bytes]
 _LAST_CELL = "get_ipython().kernel.parent.finish({out!r}, {keep_figures!r})"
 _FIRST_WITH_IDS = 5
@@ -134,3 +136,10 @@ def run_notebooks(jobs: Sequence[Job]) -> None:
     """Run the jobs in turn, until one fails. They share a kernel, since the start of one takes several seconds."""
     if jobs:
         (_,) = supervise([partial(_execute_all, jobs)], 1)
+
+
+def warnings_in(files: Files) -> list[str]:
+    """The warnings that a run showed, each once."""
+    outputs = [output for cell in json.loads(files[EXECUTED])["cells"] for output in cell.get("outputs", ())]
+    lines = "".join("".join(output["text"]) for output in outputs if output.get("name") == "stderr").splitlines()
+    return list(dict.fromkeys(line.removeprefix(WARNING) for line in lines if line.startswith(WARNING)))

@@ -13,13 +13,14 @@ from matplotlib.figure import Figure
 
 from .._runtime.arguments import validated
 from .._runtime.files import PathLike
-from ..errors import ConformalBrainError, described
+from ..errors import ConformalBrainError, described, warn
 from ..io.tables import csv_bytes
 from ..viz.explorer import Explorer, widget
 from ..viz.figures import png_bytes
 from .credits import credit
 from .folders import report_outputs
 from .inputs import Subject
+from .kernels import warnings_in
 from .manifest import MANIFEST, empty_manifest
 from .paper_items import PAPERS, item_call
 from .runs import item_files
@@ -304,6 +305,8 @@ class Report:
         files = item_files(item, values)
         made = json.loads(files[MANIFEST])
         display(HTML(heading_html(item.name, item.title)))
+        for message in warnings_in(files):
+            warn(message)
         for entry in made["entries"]:
             data, file = files[entry["file"]], f"{paper}_{entry['file']}"
             display(HTML(table_html(data)) if file.endswith(".csv") else Picture(data))

@@ -45,7 +45,7 @@ class _Run:
         if isinstance(self.notebook, Item):
             manifest |= {"order": self.notebook.order, "code": self.notebook.code_digest}
         self.files = files | {MANIFEST: json.dumps(manifest, indent=1, ensure_ascii=False).encode()}
-        if keep:
+        if keep and READS in files:  # a notebook that calls exit() leaves none
             store.put(self._key, self.files)
 
     def job(self, keep: bool = True) -> Job:
