@@ -1,4 +1,4 @@
-"""Every chapter's explorer in a real JupyterLab on loopback, in headless Chromium. SCREENSHOTS=DIR keeps pictures."""
+"""The widgets in a real JupyterLab on loopback, in headless Chromium. SCREENSHOTS=DIR keeps pictures."""
 
 import io
 import json
@@ -14,6 +14,7 @@ from pathlib import Path
 import nbformat
 import numpy as np
 import pytest
+from nbformat.v4 import new_code_cell, new_notebook
 from PIL import Image
 
 NOTEBOOKS = sorted((Path(__file__).parents[2] / "notebooks").glob("*.ipynb"))
@@ -102,22 +103,29 @@ def changes(element, action, what, least=30):
     until(lambda: (np.abs(pixels(element) - before).max(-1) > 25).sum() > least, what)
 
 
-@pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
-def test_the_explorer_answers(path, lab):
-    (root, address, browser), notebook = lab, nbformat.read(path, 4)
-    last = next(k for k, cell in enumerate(notebook.cells) if "report.explore(" in cell.source)
-    notebook.cells = needed([cell for cell in notebook.cells[: last + 1] if cell.cell_type == "code"])
-    notebook.cells[0].source += PRELUDE
-    nbformat.write(notebook, root / path.name)
+def run(lab, name, notebook):
+    """A page on which the notebook has run, and the list that gathers its JavaScript errors."""
+    root, address, browser = lab
+    nbformat.write(notebook, root / name)
     page, errors = browser.new_page(viewport={"width": 1250, "height": 900}), []
     page.on("pageerror", lambda error: errors.append(str(error)))
-    page.goto(address(path.name))
+    page.goto(address(name))
     kernel = "window.jupyterapp?.shell.currentWidget?.sessionContext?.session?.kernel"
     page.wait_for_function(f"{kernel}?.status == 'idle' && {kernel}.connectionStatus == 'connected'", timeout=120_000)
     page.evaluate("jupyterapp.commands.execute('notebook:run-all-cells')")
     outputs = "jupyterapp.shell.currentWidget.model.toJSON().cells.flatMap(c => c.outputs)"
     failures = outputs + ".filter(o => o.ename).map(o => o.evalue)"
     assert page.evaluate(failures) == []
+    return page, errors
+
+
+@pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
+def test_the_explorer_answers(path, lab):
+    notebook = nbformat.read(path, 4)
+    last = next(k for k, cell in enumerate(notebook.cells) if "report.explore(" in cell.source)
+    notebook.cells = needed([cell for cell in notebook.cells[: last + 1] if cell.cell_type == "code"])
+    notebook.cells[0].source += PRELUDE
+    page, errors = run(lab, path.name, notebook)
 
     explorer = page.locator(".explorer")
     left, right = explorer.locator("canvas").first, explorer.locator(".widget-hbox > .widget-vbox").nth(1)
@@ -151,9 +159,6 @@ def test_the_explorer_answers(path, lab):
 
     click(x, y)
     until(marked, "the mark")
-    if "on_pick" in notebook.cells[-1].source:
-        click(x + 40, y - 30)
-        until(lambda: "traced" in explorer.inner_text(), "the sulcus between two clicks")
 
     def drag():
         page.mouse.down(), page.mouse.move(box["x"] + x + 60, box["y"] + y + 30, steps=2), page.mouse.up()
@@ -162,6 +167,111 @@ def test_the_explorer_answers(path, lab):
     if folder := os.environ.get("SCREENSHOTS"):
         page.screenshot(path=Path(folder) / f"{path.stem}.png", clip=explorer.bounding_box())
     assert not explorer.locator(".explorer-error").count() and not errors
+    page.evaluate("jupyterapp.shell.currentWidget.sessionContext.shutdown()")
+    page.close()
+
+
+KERNEL = {"kernelspec": {"name": "python3", "display_name": "Python 3"}}
+STEERING = """
+import functools, k3d, conformal_brain as cb, ipywidgets as w
+k3d.plot = functools.partial(k3d.plot, antialias=0)
+mesh, other = (cb.mesh.decimate(cb.datasets.fsaverage(kind), 2000) for kind in ("pial", "white"))
+editors = [steer(mesh) for steer in (cb.viz.steer_poles, cb.viz.steer_cuts, cb.viz.steer_sulci)]
+editors.append(cb.viz.steer_landmarks(mesh, other))
+w.VBox([editor.widget() for editor in editors])
+"""
+
+
+class Hand:
+    """The mouse in one steering widget. Places are in pixels from the centre of a view."""
+
+    def __init__(self, page, number):
+        self.page, self.box = page, page.locator(".steering").nth(number)
+        self.views = [self.box.locator(".k3d-target").nth(k) for k in (0, 1)]
+        self.views[0].locator("canvas").first.wait_for(timeout=60_000)
+        self.box.evaluate("element => element.scrollIntoView({block: 'center'})")
+        until(lambda: pixels(self.views[0]).std() > 12, "the view")
+
+    def move(self, x, y, view=0, steps=1):
+        box = self.views[view].bounding_box()
+        self.page.mouse.move(box["x"] + box["width"] // 2 + x, box["y"] + box["height"] // 2 + y, steps=steps)
+
+    def click(self, x, y, view=0, times=1, says=""):
+        self.move(x + 1, y, view)
+        until(lambda: self.views[view].evaluate("e => e.style.cursor") == "pointer", "the hover")
+        self.move(x, y, view)
+        for _ in range(times):
+            self.page.mouse.down(), self.page.mouse.up()
+        self.reads(says)
+
+    def press(self, label, says=""):
+        self.box.get_by_role("button", name=label, exact=True).click()
+        self.reads(says)
+
+    def reads(self, text):
+        until(lambda: text in self.box.inner_text() and not self.box.locator(".explorer-busy").count(), text, 30)
+
+    def shows(self, picture, view=0):
+        until(lambda: (np.abs(pixels(self.views[view]) - picture).max(-1) > 25).sum() < 20, "the earlier picture", 30)
+
+    def keep(self, name):
+        if folder := os.environ.get("SCREENSHOTS"):
+            self.page.screenshot(path=Path(folder) / f"steer_{name}.png", clip=self.box.bounding_box())
+
+
+def test_the_mouse_steers_poles_cuts_sulci_and_pairs(lab):
+    page, errors = run(lab, "steering.ipynb", new_notebook(cells=[new_code_cell(STEERING)], metadata=KERNEL))
+
+    hand = Hand(page, 0)
+    before = pixels(hand.views[0])
+    hand.click(-60, -30, times=2, says="Click the south pole")
+    changes(hand.views[1], lambda: hand.click(70, 10, says="north of the equator"), "the sphere", 1000)
+    hand.keep("poles")
+    hand.press("Undo", "Click the south pole")
+    hand.press("Undo", "Click the north pole")
+    hand.shows(before)
+
+    hand = Hand(page, 1)
+    hand.click(-90, -20, says="too short")
+    hand.click(-90, 30, says="1 of at least 2")
+    hand.press("New")
+    hand.click(-60, 5, says="too short")
+    hand.click(-125, 5, says="would cross")
+    hand.press("Undo", "1 of at least 2")
+    hand.box.get_by_label("draw").check()
+    hand.reads("put the pen down")
+    hand.click(60, -50, says="Move the mouse")
+    changes(hand.views[0], lambda: hand.move(100, 0, steps=3), "the line under the pen")
+    changes(hand.views[1], lambda: hand.click(60, 40, says="patches: 1"), "the rectangle", 1000)
+    hand.keep("cuts")
+
+    hand = Hand(page, 2)
+    hand.click(0, -70, times=2, says="the next point")
+    hand.click(-20, 0, says="curve 1: ")
+    hand.box.get_by_label("name").fill("central")
+    page.keyboard.press("Enter")
+    hand.reads("central: ")
+    changes(hand.views[0], lambda: hand.click(40, 40), "the longer curve")
+    hand.keep("sulci")
+
+    def drag():
+        hand.move(0, 0), page.mouse.down(), hand.move(50, 20, steps=2), page.mouse.up()
+
+    changes(hand.views[1], drag, "the linked camera", 1000)
+    hand.press("Save", "Saved curves.csv")
+    assert (lab[0] / "curves_clicks.csv").read_text().count("central") == 3  # none for the second click or the drag
+    hand.press("Code", "tracer.through")
+
+    hand = Hand(page, 3)
+    for k, place in enumerate([(-100, 0), (0, -70), (90, 20)]):
+        hand.click(*place, says="lacks its point in the right view")
+        hand.click(*place, view=1, says="Correlation" if k == 2 else f"{k + 1} of at least 3")
+    until(lambda: (np.diff(pixels(hand.views[0]))[..., :2] < -30).all(-1).sum() > 2000, "the orange sulci")
+    hand.keep("pairs")
+    hand.press("Clear", "0 of at least 3")
+    hand.press("Undo", "Correlation")
+
+    assert not page.locator(".explorer-error").count() and not errors
     page.evaluate("jupyterapp.shell.currentWidget.sessionContext.shutdown()")
     page.close()
 

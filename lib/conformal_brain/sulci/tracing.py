@@ -1,15 +1,17 @@
 """Our tracing of one sulcus between two ends, and the choice between it and Lui's (`papers.lui.sulcal_tracing`)."""
 
+from collections.abc import Sequence
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 from scipy import ndimage
 from scipy.linalg import solveh_banded
 
-from .._runtime.arguments import COSTS, VERTEX_IDS, validated
+from .._runtime.arguments import COSTS, VERTEX_IDS, Shaped, validated
 from .._runtime.base import Array, Callback, norm
 from .._runtime.limits import POSITIVE
-from ..errors import warn
+from ..errors import ConformalBrainError, warn
 from ..mesh.core import Mesh
 from ..mesh.curvatures import curvature
 from ..mesh.paths import edge_distances, shortest_path
@@ -132,6 +134,26 @@ class Tracer:
         curves = [SurfacePoints(self.mesh, faces[curve.faces], curve.weights) for curve in history]
         return ended(curves, np.array(energies), converged, self.concavity)
 
+    @validated(method=METHODS, waypoints=Shaped("k", "iu", ids_of="n"))
+    def through(self, waypoints: Array, method: str = "fundus") -> SurfacePoints:
+        """The sulcus through several vertices, traced from each to the next.
+
+        Parameters
+        ----------
+        waypoints
+            (k,) two or more vertex ids.
+        method
+            "fundus", "principal" or "lui".
+
+        Returns
+        -------
+        SurfacePoints
+            One curve from the first to the last.
+        """
+        if len(waypoints) < 2:
+            raise ConformalBrainError("waypoints has one vertex. Give at least the two ends of the sulcus.")
+        return joined([self.trace(start, end, method) for start, end in pairwise(waypoints)])
+
     def _strip(self, path: Array, pull: float) -> tuple[Strip, Array, Array]:
         """The chart round a path, the ids of its faces, and the path in its own vertex ids."""
         mesh = self.mesh
@@ -180,6 +202,12 @@ class Tracer:
             if len(energies) > _WINDOW and energies[-1 - _WINDOW] - energies[-1] < _STEADY:
                 return history, energies, True
         return history, energies, False
+
+
+def joined(legs: Sequence[SurfacePoints]) -> SurfacePoints:
+    """One curve from several, each of which starts where the last ended."""
+    parts = [legs[0], *(leg[1:] for leg in legs[1:])]
+    return SurfacePoints(legs[0].mesh, np.hstack([p.faces for p in parts]), np.vstack([p.weights for p in parts]))
 
 
 def _downhill(curve: Array, slope: Array, chart_per_mm: Array) -> Array:

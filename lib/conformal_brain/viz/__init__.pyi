@@ -20,4 +20,8 @@ from .scenes import (
 )
 from .shape_scenes import effect_scenes as effect_scenes, mode_scenes as mode_scenes
 from .slices import slice_figure as slice_figure, slice_viewer as slice_viewer
+from .steering.cuts import steer_cuts as steer_cuts
+from .steering.landmarks import steer_landmarks as steer_landmarks
+from .steering.poles import steer_poles as steer_poles
+from .steering.sulci import steer_sulci as steer_sulci
 from .window import screenshot as screenshot, show_window as show_window

@@ -1,8 +1,10 @@
 """The live widget of each chapter: a surface beside its parameter domain."""
 
 import html
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import ipywidgets as w
@@ -38,6 +40,21 @@ def widget(scene: Scene, height: int = 420) -> Any:
     return K3dView(scene, height).plot
 
 
+@contextmanager
+def answering(status: Any, busy: Any) -> Iterator[None]:
+    """A widget's callback has no cell to show errors and warnings in, so they go to its status line."""
+    busy.value = '<b class="explorer-busy">working…</b>'
+    try:
+        caught: list[Warning] = []
+        with diverted(caught.append):
+            yield
+        status.value += "".join(f"<br>{html.escape(str(warning))}" for warning in caught)
+    except Exception as error:
+        status.value = f'<span class="explorer-error" style="color:#c00">{html.escape(str(error))}</span>'
+    finally:
+        busy.value = ""
+
+
 def _control(name: str, choices: Any) -> Any:
     if isinstance(choices, w.Widget):
         return choices
@@ -48,6 +65,13 @@ def _control(name: str, choices: Any) -> Any:
     if all(isinstance(option, str) for option in options):
         return w.Dropdown(options=options, description=label)
     return w.SelectionSlider(options=[(f"{o:g}", o) for o in options], description=label, continuous_update=False)
+
+
+def _highest(control: Any) -> Any:
+    """The end of a slider. A control of another kind stays where it is."""
+    if isinstance(control, w.SelectionSlider):
+        return max(option[1] if isinstance(option, tuple) else option for option in control.options)
+    return getattr(control, "max", control.value)
 
 
 class Explorer:
@@ -131,6 +155,15 @@ class Explorer:
         self.status.value = html.escape(surface.title)
         return surface, image
 
+    def final(self) -> list[Scene]:
+        """The two scenes with any control named "step" or "time" at its highest value; the widget stays as it is.
+
+        :meta private:
+        """
+        now = {name: control.value for name, control in self.controls.items()}
+        ends = {name: _highest(self.controls[name]) for name in ("step", "time") if name in now}
+        return list(self.scenes if now | ends == now else self._build(**now | ends))
+
     def current(self) -> list[Scene]:
         """The two scenes as the controls have them now.
 
@@ -162,20 +195,11 @@ class Explorer:
         return [surface, image]
 
     def _guarded(self, rebuild: bool) -> None:
-        """A widget's callback has no cell to show errors and warnings in, so they go to the status line."""
-        self.busy.value = '<b class="explorer-busy">working…</b>'
-        try:
-            caught: list[Warning] = []
-            with diverted(caught.append):
-                if rebuild:
-                    self.scenes = self._built()
-            self.status.value += "".join(f"<br>{html.escape(str(warning))}" for warning in caught)
+        with answering(self.status, self.busy):
+            if rebuild:
+                self.scenes = self._built()
             for view, scene in zip(self.views, self.current()):
                 view.show(scene)
-        except Exception as error:
-            self.status.value = f'<span class="explorer-error" style="color:#c00">{html.escape(str(error))}</span>'
-        finally:
-            self.busy.value = ""
 
     @validated
     def pick(self, point: SurfacePoints) -> None:
@@ -208,8 +232,7 @@ class Explorer:
             self.views = [K3dView(scene) for scene in self.current()]
             for view in self.views:
                 view.face(self.scenes[0])
-                view.on_click = view.surface.click_callback = lambda event, view=view: self._clicked(view, event)
-                view.plot.mode = "callback"
+                view.listen(partial(self._clicked, view))
             w.jslink((self.views[0].plot, "camera"), (self.views[1].plot, "camera"))
             panes = w.HBox([w.VBox([view.plot], layout={"width": "50%"}) for view in self.views])
             controls = [*self.controls.values(), self.morph, self.colouring, self.busy]

@@ -1,6 +1,8 @@
 """A scene as a k3d plot that can be changed in place."""
 
 import io
+import time
+from collections.abc import Callable, Mapping, Sequence
 from functools import cache
 from typing import Any
 
@@ -9,12 +11,18 @@ import numpy as np
 from matplotlib.colors import to_rgb
 from PIL import Image
 
-from .._runtime.base import Array
+from .._runtime.base import Array, norm
 from .scene import Overlay, Scene, camera_axes
 
 _MOST_SOLID_DOTS = 200
 _MOST_SOLID_SEGMENTS = 4000
 """From these counts on, dots and curves use k3d's cheaper shaders instead of triangle meshes."""
+_DOUBLE_CLICK_SECONDS, _DOUBLE_CLICK_REACH = 0.5, 0.03
+"""A click is the second of a double click if it comes this soon after the answer to the last, and this near to it in
+a scene that is 2 units long."""
+_APART = 2.2
+"""The distance between the centres of scenes that stand side by side in one plot."""
+Listener = Callable[[Mapping[str, Any]], object]
 
 
 def _packed(colours: Array) -> Array:
@@ -42,7 +50,8 @@ class K3dView:
         self.surface: Any = None
         self._overlays: dict[tuple[Any, ...], Any] = {}
         self._shape: tuple[Any, ...] = ()
-        self.on_click: Any = None
+        self._callbacks: dict[str, Listener | None] = {}
+        self._last_click: tuple[float, Array] = (-np.inf, np.zeros(3))
         self.show(scene)
         self.face(scene)
 
@@ -50,6 +59,24 @@ class K3dView:
         """Put the camera where the scene's view has it."""
         _, up, towards = camera_axes(scene.view)
         self.plot.camera = [*(4.3 * towards).tolist(), 0, 0, 0, *up.tolist()]
+
+    def listen(self, on_click: Listener, on_hover: Listener | None = None) -> None:
+        """Pass on the mouse's events on the surface. A double click counts once; k3d itself sends none for a drag."""
+
+        def once(event: Mapping[str, Any]) -> None:
+            (then, there), here = self._last_click, np.array(event["position"])
+            if time.monotonic() - then > _DOUBLE_CLICK_SECONDS or norm(here - there) > _DOUBLE_CLICK_REACH:
+                on_click(event)
+                self._last_click = time.monotonic(), here  # the second click has been waiting meanwhile
+
+        self._callbacks = {"click_callback": once, "hover_callback": on_hover}
+        self.surface.click_callback, self.surface.hover_callback = once, on_hover
+        self.plot.mode = "callback"
+
+    def vertex(self, event: Mapping[str, Any]) -> int:
+        """The corner of the face under the mouse that is nearest to it."""
+        corners = np.array(event["face"])
+        return int(corners[norm(self._shape[0][corners] - event["position"]).argmin()])
 
     def placed(self, points: Array) -> Array:
         """Points of the scene in the plot's own coordinates."""
@@ -84,7 +111,7 @@ class K3dView:
             board = {"texture": _checkerboard(), "texture_file_format": "png", "texture_wrap": "repeat", "uvs": uvs}
             self.surface = k3d.mesh(
                 shape[0], scene.mesh.faces.astype(np.uint32), color=0xFFFFFF, colors=colours, flat_shading=False,
-                side="double", roughness=0.8, click_callback=self.on_click, **({} if uvs is None else board),
+                side="double", roughness=0.8, **self._callbacks, **({} if uvs is None else board),
             )  # fmt: skip
         self._shape = shape
         # Overlays are keyed by their points and style, so one that has not changed keeps its k3d object.
@@ -101,3 +128,19 @@ class K3dView:
                 drawable.close()
             for drawable in wanted:
                 self.plot += drawable
+
+
+def snapshot(scenes: Sequence[Scene]) -> str:
+    """A web page on which the scenes stand side by side, each as its own view has it, and can be turned."""
+    first, *others = views = [K3dView(scene) for scene in scenes]
+    axes = camera_axes(scenes[0].view)
+    for k, view in enumerate(views):
+        matrix = np.eye(4, dtype=np.float32)
+        matrix[:3, :3] = axes.T @ camera_axes(view.scene.view)
+        matrix[:3, 3] = _APART * (k - len(others) / 2) * axes[0]
+        for drawable in list(view.plot.objects):
+            drawable.model_matrix = matrix
+            first.plot += drawable
+    camera = first.plot.camera
+    first.plot.camera = [x * max(1, 0.65 * len(views)) for x in camera[:3]] + camera[3:]  # back, until all fit
+    return str(first.plot.get_snapshot(compression_level=3))

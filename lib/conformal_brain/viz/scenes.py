@@ -128,7 +128,7 @@ def _require_order(flow: FlowSegmentation, order: tuple[int, ...]) -> None:
         raise ConformalBrainError(f"order has {len(order)} numbers for {len(flow.patches)} patches. Give one for each.")
 
 
-def _patch_colour(k: int) -> Array:
+def patch_colour(k: int) -> Array:
     return tint(PALETTE[(k + 1) % len(PALETTE)])
 
 
@@ -198,7 +198,7 @@ def patch_scene(
         np.vstack([p.source.sample(shape) for p in patches]),
         np.vstack([p.mesh.faces + s for p, s in zip(patches, starts)]),
     )
-    colours = np.repeat([_patch_colour(k) for k in order or range(len(patches))], np.diff(starts), axis=0)
+    colours = np.repeat([patch_colour(k) for k in order or range(len(patches))], np.diff(starts), axis=0)
     uv = np.vstack([p.uv for p in patches]) / _square(flow, squares) if squares else None
     scene = Scene(mesh, colours, uv=uv, view=view)
     if flat:
@@ -246,7 +246,7 @@ def rectangle_scenes(
         shading = np.minimum(0.25 + 0.9 * shading, 1)
     scenes = []
     for k, patch, face in zip(order or range(len(flow.patches)), flow.patches, flow.graph.faces):
-        colours = _patch_colour(k) * patch.source.sample(shading)
+        colours = patch_colour(k) * patch.source.sample(shading)
         uv = patch.uv / _square(flow, squares) if squares else None
         scene = Scene(patch.flat, colours, uv=uv, view="superior", title="{:.2f} × {:.2f}".format(*patch.size))
         for boundary, side in zip((face.right, face.left), patch.sides[1::2]) if names else ():

@@ -15,8 +15,10 @@ from .._runtime.arguments import validated
 from .._runtime.files import PathLike
 from ..errors import ConformalBrainError, described, warn
 from ..io.tables import csv_bytes
-from ..viz.explorer import Explorer, widget
+from ..viz.explorer import Explorer
 from ..viz.figures import png_bytes
+from ..viz.k3d_view import snapshot
+from ..viz.scene import Scene
 from .credits import credit
 from .folders import report_outputs
 from .inputs import Subject
@@ -329,14 +331,17 @@ class Report:
         self._write()
 
     @validated
-    def explore(self, explorer: Explorer) -> None:
-        """Show a widget, and keep its first view for the site, where it can be turned without Python.
+    def explore(self, explorer: Explorer, *, final: Sequence[Scene] = ()) -> None:
+        """Show a widget, and keep a view of the run's final state, which can be turned without Python.
 
         Parameters
         ----------
         explorer
-            The widget. Only the first of a report is kept, as view.html.
+            The widget. Only the view of a report's first is kept, as view.html.
+        final
+            The scenes of that view, side by side. By default they are the explorer's two, with any slider named
+            "step" or "time" at its end. Give them if those do not show what the chapter's parameters have made.
         """
         display(explorer.widget())
         if self._folder and "view.html" not in self._written:
-            self._write("view.html", widget(explorer.scenes[0]).get_snapshot(compression_level=3).encode())
+            self._write("view.html", snapshot(final or explorer.final()).encode())

@@ -1,0 +1,1 @@
+"""Steering a method with the mouse: one editor with undo, and a file for each thing that it can steer."""
