@@ -1,4 +1,6 @@
-"""What the tests of a published method share with those of ours."""
+"""What several files of tests share."""
+
+import symtable
 
 import numpy as np
 import pytest
@@ -53,3 +55,19 @@ def assert_homeomorphism(match):
 def noisy():
     ball = cb.mesh.icosphere(4)
     return ball.moved(ball.vertices + np.random.default_rng(0).normal(0, 0.08, ball.vertices.shape))
+
+
+def explorer_cells(notebook):
+    """The parameters, the cell of the first explorer, and those that it depends on. test_chapters.py runs them all."""
+    last = next(k for k, cell in enumerate(notebook.cells) if "report.explore(" in cell.source)
+    cells = [cell for cell in notebook.cells[: last + 1] if cell.cell_type == "code"]
+    kept, wanted = [], None
+    for cell in cells[:0:-1]:
+        scopes = [symtable.symtable(cell.source, "cell", "exec")]
+        made = {s.get_name() for s in scopes[0].get_symbols() if s.is_assigned() or s.is_imported()}
+        if wanted is None or made & wanted:
+            for scope in scopes:
+                scopes += scope.get_children()
+            used = {s.get_name() for scope in scopes for s in scope.get_symbols() if s.is_global()}
+            kept, wanted = [cell, *kept], ((wanted or set()) | used) - made
+    return [cells[0], *kept]

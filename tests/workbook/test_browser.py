@@ -6,7 +6,6 @@ import os
 import secrets
 import shutil
 import subprocess
-import symtable
 import sys
 import time
 from pathlib import Path
@@ -16,6 +15,8 @@ import numpy as np
 import pytest
 from nbformat.v4 import new_code_cell, new_notebook
 from PIL import Image
+
+from helpers import explorer_cells
 
 NOTEBOOKS = sorted((Path(__file__).parents[2] / "notebooks").glob("*.ipynb"))
 BROWSER = os.environ.get("CHROMIUM") or next(
@@ -77,20 +78,6 @@ def until(condition, what, seconds=60):
         time.sleep(0.2)
 
 
-def needed(cells):
-    """The parameters, the last cell, and the cells that it depends on. test_chapters.py runs the others."""
-    kept, wanted = [], None
-    for cell in cells[:0:-1]:
-        scopes = [symtable.symtable(cell.source, "cell", "exec")]
-        made = {s.get_name() for s in scopes[0].get_symbols() if s.is_assigned() or s.is_imported()}
-        if wanted is None or made & wanted:
-            for scope in scopes:
-                scopes += scope.get_children()
-            used = {s.get_name() for scope in scopes for s in scope.get_symbols() if s.is_global()}
-            kept, wanted = [cell, *kept], ((wanted or set()) | used) - made
-    return [cells[0], *kept]
-
-
 def pixels(element):
     return np.asarray(
         Image.open(io.BytesIO(element.page.screenshot(clip=element.bounding_box()))).convert("RGB")
@@ -122,8 +109,7 @@ def run(lab, name, notebook):
 @pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
 def test_the_explorer_answers(path, lab):
     notebook = nbformat.read(path, 4)
-    last = next(k for k, cell in enumerate(notebook.cells) if "report.explore(" in cell.source)
-    notebook.cells = needed([cell for cell in notebook.cells[: last + 1] if cell.cell_type == "code"])
+    notebook.cells = explorer_cells(notebook)
     notebook.cells[0].source += PRELUDE
     page, errors = run(lab, path.name, notebook)
 
@@ -173,8 +159,8 @@ def test_the_explorer_answers(path, lab):
 
 KERNEL = {"kernelspec": {"name": "python3", "display_name": "Python 3"}}
 STEERING = """
-import functools, k3d, conformal_brain as cb, ipywidgets as w
-k3d.plot = functools.partial(k3d.plot, antialias=0)
+import k3d, conformal_brain as cb, ipywidgets as w
+k3d.plot = lambda plot=k3d.plot, **options: plot(**options | {"antialias": 0, "height": 210})
 mesh, other = (cb.mesh.decimate(cb.datasets.fsaverage(kind), 2000) for kind in ("pial", "white"))
 editors = [steer(mesh) for steer in (cb.viz.steer_poles, cb.viz.steer_cuts, cb.viz.steer_sulci)]
 editors.append(cb.viz.steer_landmarks(mesh, other))
@@ -183,7 +169,7 @@ w.VBox([editor.widget() for editor in editors])
 
 
 class Hand:
-    """The mouse in one steering widget. Places are in pixels from the centre of a view."""
+    """The mouse in one steering widget. Places are in half pixels from the centre of a view."""
 
     def __init__(self, page, number):
         self.page, self.box = page, page.locator(".steering").nth(number)
@@ -194,10 +180,10 @@ class Hand:
 
     def move(self, x, y, view=0, steps=1):
         box = self.views[view].bounding_box()
-        self.page.mouse.move(box["x"] + box["width"] // 2 + x, box["y"] + box["height"] // 2 + y, steps=steps)
+        self.page.mouse.move(box["x"] + box["width"] // 2 + x // 2, box["y"] + box["height"] // 2 + y // 2, steps=steps)
 
     def click(self, x, y, view=0, times=1, says=""):
-        self.move(x + 1, y, view)
+        self.move(x + 2, y, view)
         until(lambda: self.views[view].evaluate("e => e.style.cursor") == "pointer", "the hover")
         self.move(x, y, view)
         for _ in range(times):
@@ -225,7 +211,7 @@ def test_the_mouse_steers_poles_cuts_sulci_and_pairs(lab):
     hand = Hand(page, 0)
     before = pixels(hand.views[0])
     hand.click(-60, -30, times=2, says="Click the south pole")
-    changes(hand.views[1], lambda: hand.click(70, 10, says="north of the equator"), "the sphere", 1000)
+    changes(hand.views[1], lambda: hand.click(70, 10, says="north of the equator"), "the sphere", 300)
     hand.keep("poles")
     hand.press("Undo", "Click the south pole")
     hand.press("Undo", "Click the north pole")
@@ -257,7 +243,7 @@ def test_the_mouse_steers_poles_cuts_sulci_and_pairs(lab):
     def drag():
         hand.move(0, 0), page.mouse.down(), hand.move(50, 20, steps=2), page.mouse.up()
 
-    changes(hand.views[1], drag, "the linked camera", 1000)
+    changes(hand.views[1], drag, "the linked camera", 300)
     hand.press("Save", "Saved curves.csv")
     assert (lab[0] / "curves_clicks.csv").read_text().count("central") == 3  # none for the second click or the drag
     hand.press("Code", "tracer.through")
@@ -266,7 +252,7 @@ def test_the_mouse_steers_poles_cuts_sulci_and_pairs(lab):
     for k, place in enumerate([(-100, 0), (0, -70), (90, 20)]):
         hand.click(*place, says="lacks its point in the right view")
         hand.click(*place, view=1, says="Correlation" if k == 2 else f"{k + 1} of at least 3")
-    until(lambda: (np.diff(pixels(hand.views[0]))[..., :2] < -30).all(-1).sum() > 2000, "the orange sulci")
+    until(lambda: (np.diff(pixels(hand.views[0]))[..., :2] < -30).all(-1).sum() > 500, "the orange sulci")
     hand.keep("pairs")
     hand.press("Clear", "0 of at least 3")
     hand.press("Undo", "Correlation")

@@ -77,10 +77,13 @@ class _Cuts(Task):
             source, shading = result.mesh.metadata["source"], np.minimum(0.25 + 0.9 * scene.colours, 1)
             tints = np.ones(shape.shape)
             for k, patch in enumerate(result.patches):
-                tints[source[patch.source.nearest_vertices]] = patch_colour(k)
+                tints[source[patch.source.nearest_vertices]] = (
+                    patch_colour(k) ** 0.6
+                )  # paler than the cuts
             arcs = [arc.curve.sample(shape[source]) for arc in result.graph.arcs]
             scene = scene.but(values=tints * shading).with_curves(arcs, "black", 4)
-            scene = scene.with_dots(shape[source[result.graph.nodes]], "black", DOT, "zero points")
+            if len(result.zeros):
+                scene = scene.with_dots(shape[source[result.graph.nodes]], "black", DOT, "zero points")
             flat = [domain_scene(result, shading[source])]
         curves = {name: shape[path] for name, path in self._paths(state.marks).items()}
         return [with_waypoints(scene, state.marks, curves), *flat]

@@ -60,8 +60,8 @@ class _Poles(Task):
         scenes = []
         for shape in (surface.mesh, self.mesh.moved(mapping.points @ turn.T)):
             scene = surface.but(mesh=shape)
-            scene = scene.with_curves([c[::_EVERY_MERIDIAN].sample(shape.vertices) for c in meridians], PALETTE[2], 4)
-            scene = scene.with_curves([c[::_EVERY_PARALLEL].sample(shape.vertices) for c in parallels], PALETTE[3], 4)
+            scene = scene.with_curves([c[::_EVERY_MERIDIAN].sample(shape.vertices) for c in meridians], PALETTE[2], 6)
+            scene = scene.with_curves([c[::_EVERY_PARALLEL].sample(shape.vertices) for c in parallels], PALETTE[3], 6)
             for name, colour in zip(self.names, PALETTE):
                 if name in state.marks:
                     scene = scene.with_dots(shape.vertices[list(state.marks[name])], colour, 2 * DOT, name)

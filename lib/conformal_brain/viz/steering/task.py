@@ -51,7 +51,7 @@ def with_waypoints(scene: Scene, marks: Marks, curves: Mapping[str, Array], size
     for (name, ids), colour in zip(marks.items(), _colours_of(marks)):
         scene = scene.with_dots(scene.mesh.vertices[list(ids)], colour, size * DOT, name)
         if len(curves.get(name, ())) > 1:
-            scene = scene.with_curves([curves[name]], colour, DOT / 3)
+            scene = scene.with_curves([curves[name]], colour, DOT / 2.5)
     return scene
 
 
