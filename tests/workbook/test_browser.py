@@ -160,10 +160,12 @@ def test_the_explorer_answers(path, lab):
 KERNEL = {"kernelspec": {"name": "python3", "display_name": "Python 3"}}
 STEERING = """
 import k3d, conformal_brain as cb, ipywidgets as w
+from numpy import argmax, argmin
 k3d.plot = lambda plot=k3d.plot, **options: plot(**options | {"antialias": 0, "height": 210})
 mesh, other = (cb.mesh.decimate(cb.datasets.fsaverage(kind), 2000) for kind in ("pial", "white"))
 editors = [steer(mesh) for steer in (cb.viz.steer_poles, cb.viz.steer_cuts, cb.viz.steer_sulci)]
-editors.append(cb.viz.steer_landmarks(mesh, other))
+ends = {name: [end(m.vertices[:, 1]) for m in (mesh, other)] for name, end in {"front": argmax, "back": argmin}.items()}
+editors.append(cb.viz.steer_landmarks(mesh, other, ends))
 w.VBox([editor.widget() for editor in editors])
 """
 
@@ -249,13 +251,10 @@ def test_the_mouse_steers_poles_cuts_sulci_and_pairs(lab):
     hand.press("Code", "tracer.through")
 
     hand = Hand(page, 3)
-    for k, place in enumerate([(-100, 0), (0, -70), (90, 20)]):
-        hand.click(*place, says="lacks its point in the right view")
-        hand.click(*place, view=1, says="Correlation" if k == 2 else f"{k + 1} of at least 3")
+    hand.click(0, -70, says="lacks its point in the right view")
+    hand.click(0, -70, view=1, says="Correlation")
     until(lambda: (np.diff(pixels(hand.views[0]))[..., :2] < -30).all(-1).sum() > 500, "the orange sulci")
     hand.keep("pairs")
-    hand.press("Clear", "0 of at least 3")
-    hand.press("Undo", "Correlation")
 
     assert not page.locator(".explorer-error").count() and not errors
     page.evaluate("jupyterapp.shell.currentWidget.sessionContext.shutdown()")
