@@ -77,9 +77,7 @@ class _Cuts(Task):
             source, shading = result.mesh.metadata["source"], np.minimum(0.25 + 0.9 * scene.colours, 1)
             tints = np.ones(shape.shape)
             for k, patch in enumerate(result.patches):
-                tints[source[patch.source.nearest_vertices]] = (
-                    patch_colour(k) ** 0.6
-                )  # paler than the cuts
+                tints[source[patch.source.nearest_vertices]] = patch_colour(k) ** 0.6  # paler than the cuts
             arcs = [arc.curve.sample(shape[source]) for arc in result.graph.arcs]
             scene = scene.but(values=tints * shading).with_curves(arcs, "black", 4)
             if len(result.zeros):

@@ -40,7 +40,7 @@ class _Landmarks(Task):
     def __init__(self, moving: Mesh | Hemisphere, fixed: Mesh | Hemisphere, weight: float) -> None:
         self.both = of_one_side(moving, fixed, None)
         self.choices = {"method": _METHODS, "weight": sorted({weight, *_WEIGHTS})}
-        self.folds = [backdrop(mesh, True).values for mesh in self.clickable]
+        self.folds = [np.asarray(backdrop(mesh, True).values) for mesh in self.clickable]
         self._fit = lru_cache(maxsize=2)(self._registered)
 
     @property

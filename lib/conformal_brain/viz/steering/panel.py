@@ -73,7 +73,7 @@ class Panel:
         self._sync()
 
     def _watch(self, control: Any, action: Callable[[Any], object]) -> None:
-        control.observe(lambda change: self._syncing or self._do(partial(action, change.new)), "value")
+        control.observe(lambda change: None if self._syncing else self._do(partial(action, change.new)), "value")
 
     def _do(self, action: Callable[[], object]) -> None:
         with answering(self.status, self.busy):
