@@ -262,7 +262,6 @@ def test_the_mouse_steers_poles_cuts_sulci_and_pairs(lab):
 
 
 def test_a_sweep_of_a_cells_function_is_viewed_and_saved_as_it_was_left(lab):
-    root, address, browser = lab
     code = """if 1:
         import conformal_brain as cb
         def bumps(height):
@@ -271,16 +270,8 @@ def test_a_sweep_of_a_cells_function_is_viewed_and_saved_as_it_was_left(lab):
         view = cb.sweep(bumps, {"height": [0.1, 0.3, 0.6]}).view()
     """
     cells = [code, "view", "view.save('view.svg')\nprint('saved', view.rows)"]
-    kernelspec = {"name": "python3", "display_name": "Python 3"}
-    notebook = nbformat.v4.new_notebook(
-        cells=list(map(nbformat.v4.new_code_cell, cells)), metadata={"kernelspec": kernelspec}
-    )
-    nbformat.write(notebook, root / "sweep.ipynb")
-    page = browser.new_page(viewport={"width": 1250, "height": 1300})
-    page.goto(address("sweep.ipynb"))
-    kernel = "window.jupyterapp?.shell.currentWidget?.sessionContext?.session?.kernel"
-    page.wait_for_function(f"{kernel}?.status == 'idle' && {kernel}.connectionStatus == 'connected'", timeout=120_000)
-    page.evaluate("jupyterapp.commands.execute('notebook:run-all-cells')")
+    page, errors = run(lab, "sweep.ipynb", new_notebook(cells=list(map(new_code_cell, cells)), metadata=KERNEL))
+    page.set_viewport_size({"width": 1250, "height": 1300})
     canvas = page.locator(".cb-sweep:not([data-busy]) canvas")
     canvas.wait_for(timeout=90_000)
     canvas.scroll_into_view_if_needed()
@@ -291,6 +282,6 @@ def test_a_sweep_of_a_cells_function_is_viewed_and_saved_as_it_was_left(lab):
     page.evaluate("jupyterapp.shell.currentWidget.content.activeCellIndex = 2")
     page.evaluate("jupyterapp.commands.execute('notebook:run-cell')")
     page.get_by_text("saved [0, 2]").wait_for()
-    assert "height = 0.6" in (root / "view.svg").read_text("utf-8")
+    assert "height = 0.6" in (lab[0] / "view.svg").read_text("utf-8") and not errors
     page.evaluate("jupyterapp.shell.currentWidget.sessionContext.shutdown()")
     page.close()
