@@ -54,7 +54,7 @@ def warn(message: str) -> None:
 
 def described(value: Any) -> str:
     """What was given, in a few words on one line."""
-    if getattr(value, "shape", None) == ():  # a number of NumPy's
+    if getattr(value, "shape", None) == () and hasattr(value, "item"):  # a number of NumPy's
         value = value.item()
     if value is None or isinstance(value, str | bytes | int | float | complex):
         return reprlib.repr(value)

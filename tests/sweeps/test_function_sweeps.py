@@ -90,6 +90,10 @@ def test_a_grid_grows_by_its_new_points_and_a_failure_stops_no_other():
         "import dataclasses\n@dataclasses.dataclass\nclass A:\n k: int\na = A(K)\n"
         "def f(x): note(); return {'y': x * a.k}",
         "@functools.cache\ndef g(): return K\ndef f(x): note(); return {'y': x * g()}",
+        "import pandas as pd\nk = K\ndef f(x): note(); return {'y': pd.DataFrame({'a': [x]}).eval('a * @k')[0]}",
+        "def g(): return K\ndef f(x): note(); return {'y': x * globals()[chr(103)]()}",
+        "g, k = np.vectorize(lambda a: a), np.ma.array([K])\ndef f(x): note(); return {'y': x * g(k[0])}",
+        "class A:\n @functools.cached_property\n def k(self): return K\ndef f(x): note(); return {'y': x * A().k}",
         "steps = {'a': [lambda: K]}\ndef f(x): note(); return {'y': x * steps['a'][0]()}",
         "def f(x, n=1): return f(x, 0) if n else (note(), {'y': x * K})[1]",
     ],
@@ -227,14 +231,14 @@ def test_mistakes_are_refused_before_any_call():
 
 @pytest.mark.parametrize("pattern", ["results.csv", "study.json", "points/*", "arrays/*"])
 def test_an_edited_file_is_neither_used_nor_replaced(pattern):
-    counted(cell(SQUARE), {"x": 2})
-    (file,) = Path("out").glob(pattern)
+    counted(cell(SQUARE), {"x": [2, 3]})
+    file = min(Path("out").glob(pattern))
     file.write_bytes(file.read_bytes().replace(b"4", b"5") + b" ")
     before = snapshot()
     with pytest.raises(cb.FileFormatError, match="changed since we wrote it"):
-        counted(cell(SQUARE), {"x": 2})
+        counted(cell(SQUARE), {"x": [2, 3]})
     assert snapshot() == before
-    assert counted(cell(SQUARE), {"x": 2}, overwrite=True)[0].result(0)["wave"][2] == 4
+    assert counted(cell(SQUARE), {"x": [2, 3]}, overwrite=True)[0].result(0)["wave"][2] == 4
 
 
 def test_outdated_results_go_only_after_all_points_succeed_and_other_files_stay():
@@ -280,3 +284,58 @@ def test_ten_thousand_points_need_little_memory():
     """
     total, kilobytes = subprocess.check_output([sys.executable, "-c", code], stderr=subprocess.DEVNULL).split()
     assert int(total) == 9999 * 5000 and int(kilobytes) < 1_000_000 and len(os.listdir("out/arrays")) == 1
+
+
+@pytest.mark.parametrize(
+    "body",
+    [
+        "return int(np.load('k.npy')) if os.path.exists('k.npy') else 1",
+        "return 2 if pathlib.Path('k.npy').is_file() else 1",
+        "os.path.exists('k.npy') or np.save('k.npy', 1); return int(np.load('k.npy'))",
+    ],
+)
+def test_a_correction_that_is_supplied_later_is_noticed(body):
+    f = cell(f"def f(x): note(); {body}")
+    assert [counted(f, {"x": [1, 2]})[1] for _ in range(2)] == [2, 0]
+    np.save("k.npy", 2)
+    assert list(counted(f, {"x": [1, 2]})[0].table.value) == [2, 2] and os.stat.__module__ in ("posix", "nt")
+
+
+def test_scratch_files_of_the_function_outdate_nothing():
+    f = cell("""
+        import tempfile
+        def f(x):
+            note(), np.save("scratch.npy", x)
+            with tempfile.TemporaryDirectory() as folder:
+                np.save(f"{folder}/a.npy", np.load("scratch.npy"))
+                return np.load(f"{folder}/a.npy")
+    """)
+    assert [counted(f, {"x": [1, 2]})[1] for _ in range(2)] == [2, 0]
+
+
+def test_a_point_that_changes_its_argument_spoils_no_other_and_one_that_changes_a_variable_is_told():
+    f = cell("def f(x, a, b): a *= 2; b.append(1); return a.sum() + len(b)")
+    assert list(counted(f, {"x": [1, 2], "a": {"ones": np.ones(2)}, "b": {"list": []}})[0].table.value) == [5, 5]
+    with pytest.warns(cb.ConformalBrainWarning, match="changed a variable outside"):
+        counted(cell("rng = np.random.default_rng(0)\ndef f(x): return rng.random()"), {"x": [1, 2]})
+
+
+def test_a_typo_that_is_undone_costs_no_point_and_another_lambda_replaces_none():
+    assert [counted(cell(code), {"x": 2})[1] for code in (SQUARE, SQUARE.replace("np.", "pn."), SQUARE)] == [1, 1, 0]
+    cb.sweep(lambda x: x, {"x": 1}, "lambdas")
+    with pytest.raises(cb.FileFormatError, match="another function"):
+        cb.sweep(lambda y: y, {"y": 1}, "lambdas")
+
+
+def test_none_stays_none_and_inner_numbers_get_columns():
+    f = cell("""
+        from scipy import stats
+        def f(w=5): return {"dice": {"central": w or 0}, "test": stats.ttest_ind([1, 2, 3], [2, 3, 6])}
+    """)
+    study, _ = counted(f, [{"w": None}, {"w": 1}, {}])
+    assert study.table.to_dict("list") == {"w": [None, 1, "default"], "dice.central": [0, 1, 5], "error": [""] * 3}
+    assert study.result(0)["test"].pvalue < 0.3 and list(study.view().figure().axes[0].lines[0].get_ydata()) == [
+        0,
+        1,
+        5,
+    ]

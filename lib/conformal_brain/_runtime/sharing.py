@@ -30,11 +30,11 @@ def sharing(memory: Memory | None) -> Iterator[None]:
         _memory.reset(token)
 
 
-def _own_copy(result: Any) -> Any:
+def own_copy(result: Any) -> Any:
     """The result with copies of its writable arrays, so that a caller who changes one spoils no later point."""
     if isinstance(result, np.ndarray):
         return result.copy() if result.flags.writeable else result
-    if is_dataclass(result):
+    if is_dataclass(result) and hasattr(result, "__dict__") and not isinstance(result, type):
         arrays = {name: v.copy() for name, v in vars(result).items() if isinstance(v, np.ndarray) and v.flags.writeable}
         if arrays:
             vars(result := copy.copy(result)).update(arrays)
@@ -60,6 +60,6 @@ def shared(function: _Function) -> _Function:
             memory.popitem(last=False)
         for message in warnings:
             warn(message)
-        return _own_copy(result)
+        return own_copy(result)
 
     return cast(_Function, remembering)

@@ -52,6 +52,8 @@ def encode(value: Any, arrays: dict[str, bytes], where: str = "the result") -> A
     def named(items: Mapping[str, Any]) -> dict[str, Any]:
         return {name: encode(item, arrays, f"{where}.{name}") for name, item in items.items()}
 
+    if isinstance(value, pd.Index | pd.api.extensions.ExtensionArray):
+        value = np.asarray(value)
     if isinstance(value, np.generic):
         value = value.item() if value.dtype.kind in "biufcU" else np.array(value)
     if value is None or isinstance(value, bool | int | str) or (isinstance(value, float) and math.isfinite(value)):
@@ -92,7 +94,7 @@ def encode(value: Any, arrays: dict[str, bytes], where: str = "the result") -> A
         items = [[encode(key, arrays, where), encode(item, arrays, f"{where}[{key!r}]")] for key, item in value.items()]
         return {"is": "dict", "items": items}
     if isinstance(value, tuple) and hasattr(value, "_asdict"):
-        return {"is": "record", "attributes": named(value._asdict())}
+        return {"is": "record", "attributes": named({k: v for k, v in value._asdict().items() if k[0] != "_"})}
     if isinstance(value, SimpleNamespace) or (is_dataclass(value) and not isinstance(value, type)):
         return {"is": "record", "attributes": named(_attributes(value))}
     if isinstance(value, list | range):

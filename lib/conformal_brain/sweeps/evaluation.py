@@ -1,5 +1,6 @@
 """Calling the function at one point, in this process or in a worker."""
 
+import copy
 import pickle
 import time
 import uuid
@@ -11,26 +12,40 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from .._runtime.fingerprint import library_digest
 from .._runtime.parallel import attempt
 from .._runtime.reads import Reads
 from .._runtime.records import sha256
-from .._runtime.sharing import Memory, sharing
+from .._runtime.sharing import Memory, own_copy, sharing
 from .._runtime.store import location
 from ..errors import ConformalBrainError
 from .encoding import encode
 from .folder import Record
 
+_MOST_COLUMNS = 100
+"""A longer inner dict is data, and gets no columns. One number for each region of an atlas still does."""
 _received: dict[str, "Evaluator"] = {}
 """In a worker, the evaluator of the sweep that it served last."""
 
 
-def _number(value: Any) -> Any:
-    """A value for the table, or None if it is no single number or word."""
-    if isinstance(value, np.generic | np.ndarray) and not value.ndim:
-        value = value.item()
-    return value if isinstance(value, int | float | str) else float(value) if isinstance(value, Real) else None
+def _own(value: Any) -> Any:
+    """A value that the function may change in place without harm to later points."""
+    return copy.deepcopy(value) if isinstance(value, list | dict | set | pd.DataFrame | pd.Series) else own_copy(value)
+
+
+def _numbers(result: Any, prefix: str = "") -> dict[str, Any]:
+    """The single numbers and words, for the table. Those of an inner dict have names such as dice.central."""
+    found = {}
+    for name, value in result.items():
+        if isinstance(value, np.generic | np.ndarray) and not value.ndim:
+            value = value.item()
+        if isinstance(value, str | Real):
+            found[f"{prefix}{name}"] = value if isinstance(value, str | int) else float(value)
+        elif isinstance(value, Mapping | pd.Series) and len(value) <= _MOST_COLUMNS:
+            found |= _numbers(value, f"{prefix}{name}.")
+    return found
 
 
 class Evaluator:
@@ -46,24 +61,24 @@ class Evaluator:
 
     def _result(self, values: dict[str, Any], arrays: dict[str, bytes]) -> Record:
         with sharing(self._memory):
-            result = self._function(**values)
+            result = self._function(**{name: _own(value) for name, value in values.items()})
         if result is None:
             raise ConformalBrainError("The function returned nothing. End it with `return {...}`.")
         result = result if isinstance(result, Mapping) else {"value": result}
-        numbers = {str(name): number for name, value in result.items() if (number := _number(value)) is not None}
-        return {"numbers": numbers, "result": encode(result, arrays)}
+        return {"numbers": _numbers(result), "result": encode(result, arrays)}
 
     def __call__(self, values: dict[str, Any], files: dict[str, str]) -> tuple[Record, dict[str, bytes]]:
         """The point's record and its arrays. `files` are those that the values name, which the point's key covers."""
         arrays: dict[str, bytes] = {}
         start = time.perf_counter()
-        with Reads([*files, self._folder, location()]) as reads:
+        with Reads([*files, self._folder, location()], tests=True) as reads:
             outcome = attempt(self._result, 0, (values, arrays))
             # What a failed point did not find may be supplied later, without outdating all the others.
-            read = {name: stamp for name, stamp in reads.take().items() if stamp or not outcome.error}
+            read = {name: stamp for name, stamp in reads.take().items() if stamp is not None or not outcome.error}
         arrays = {} if outcome.error else arrays
         record: Record = {"error": outcome.error, "warnings": list(dict.fromkeys(outcome.warnings)), "read": read}
         record |= {"seconds": time.perf_counter() - start, "arrays": sorted(arrays)}
+        record |= {"written": sorted(reads.written & read.keys()), "ended": time.time()}
         return record | (outcome.value or {"numbers": {}, "result": None}), arrays
 
 

@@ -5,15 +5,17 @@ import importlib
 import inspect
 import io
 import pickle
+import re
 import sys
 import uuid
 from collections.abc import Callable, Iterator
 from contextlib import suppress
-from functools import lru_cache, partial
+from functools import cached_property, lru_cache, partial
 from types import CodeType, FunctionType, MethodType, ModuleType
 from typing import Any
 
 import cloudpickle
+import numpy as np
 
 from .._runtime.reads import is_installed
 from .._runtime.store import key_of
@@ -21,6 +23,7 @@ from ..errors import ConformalBrainError, warn
 
 _CACHED = type(lru_cache(print))
 _PLAIN = (str, bytes, int, float, complex, type(None))
+_BY_NAME = {"eval", "exec", "globals"}
 _GLOBAL_NAMES = ("LOAD_GLOBAL", "LOAD_NAME")
 
 
@@ -57,6 +60,7 @@ class Identity:
 
     def __init__(self, function: object) -> None:
         self.modules: dict[str, ModuleType] = {}
+        self.is_known = True
         self._seen: dict[int, tuple[int, object]] = {}
         self.digest = key_of(self._of(function, "the function"))
 
@@ -71,6 +75,12 @@ class Identity:
         steps = [step for code in codes for step in dis.get_instructions(code)]
         attributes = frozenset(name for code in codes for name in code.co_names)
         used = {s.argval: function.__globals__.get(s.argval) for s in steps if s.opname in _GLOBAL_NAMES}
+        # A variable may be named in a string: after @ in pandas' `query`, or anywhere for `eval` and the like.
+        text = " ".join(constant for code in codes for constant in code.co_consts if isinstance(constant, str))
+        named = set(re.findall(r"@(\w+)", text))
+        if _BY_NAME & used.keys():
+            named |= {*re.findall(r"\w+", text), *(k for k, v in function.__globals__.items() if inspect.isfunction(v))}
+        used |= {name: function.__globals__[name] for name in named & function.__globals__.keys()}
         for name, cell in zip(function.__code__.co_freevars, function.__closure__ or ()):
             with suppress(ValueError):  # it has no value yet
                 used[name] = cell.cell_contents
@@ -114,6 +124,12 @@ class Identity:
             return "dict", [(of(key), of(value)) for key, value in thing.items()]
         if isinstance(thing, partial):
             return of((thing.func, thing.args, thing.keywords))
+        if isinstance(thing, cached_property | np.vectorize):
+            return of(thing.func if isinstance(thing, cached_property) else thing.pyfunc)
+        if isinstance(thing, np.ma.MaskedArray):
+            return key_of(thing.data, np.ma.getmaskarray(thing))
+        if isinstance(thing, np.lib.npyio.NpzFile):
+            return key_of(dict(thing))
         if isinstance(thing, MethodType):
             return of((thing.__func__, thing.__self__))
         if isinstance(thing, property | staticmethod | classmethod):
@@ -140,6 +156,7 @@ class Identity:
             return key_of(thing)
         except Exception:  # pickling raises anything at all
             warn(f"The function uses {name}, whose changes cannot be noticed, so no earlier result is used again.")
+            self.is_known = False
             return uuid.uuid4().hex
 
 

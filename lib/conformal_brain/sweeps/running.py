@@ -1,8 +1,9 @@
 """Running those points of a sweep that have no result yet, and keeping its folder in order."""
 
+import inspect
 import json
 import uuid
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import closing
 from functools import cache
 from pathlib import Path
@@ -41,16 +42,12 @@ class Run:
         self._digests: dict[Value, str] = {}
         self._files: dict[str, str] = {}
         name = name_of(function)
-        earlier = self._earlier_plan(name)
+        self._require_room(name)
         self._records = {key: _brief(record) for key in self._folder.keys() if (record := self._folder.record(key))}
-        # A file that one point has read may have served the next too, so a change in any outdates them all.
-        series = earlier.get("series") if earlier.get("identity") == identity.digest else None
-        if not series or not all(unchanged(r["read"]) for r in self._records.values() if r["series"] == series):
-            series = uuid.uuid4().hex
+        series = _valid_series(self._records.values(), identity.digest) or f"{identity.digest}-{uuid.uuid4().hex}"
         self.plan: dict[str, Any] = {
             "version": VERSION,
             "function": name,
-            "identity": identity.digest,
             "series": series,
         }
         self.plan |= {"parameters": names, "points": []}
@@ -58,7 +55,7 @@ class Run:
     def _outputs(self) -> Outputs:
         return Outputs("study", self._folder.path, list(self._files), self._overwrite)
 
-    def _earlier_plan(self, name: str) -> dict[str, Any]:
+    def _require_room(self, name: str) -> None:
         path, out = self._folder.path, self._outputs()
         if not self._overwrite:
             is_known = any((path / record).exists() for record in RECORDS)
@@ -73,7 +70,6 @@ class Run:
                 f"{path} holds a sweep of another function, {earlier['function']}, which would be lost. "
                 "Choose another out, or pass overwrite=True."
             )
-        return earlier
 
     def _digest(self, value: Value) -> str:
         if value not in self._digests:
@@ -160,10 +156,31 @@ class Run:
         return study
 
 
+def _valid_series(records: Iterable[Record], identity: str) -> str:
+    """The name that this function's points share, if no file that they read has changed; else "".
+
+    A file that one point has read may have served the next too, so a change in any outdates them all. Of a file that
+    the function itself writes, the state after its last point counts.
+    """
+    by_series: dict[str, list[Record]] = {}
+    for record in sorted(records, key=lambda record: record.get("ended", 0)):
+        if record["series"].startswith(identity):
+            by_series.setdefault(record["series"], []).append(record)
+    for series, own in by_series.items():
+        written = {name: record["read"][name] for record in own for name in record.get("written", ())}
+        if all(unchanged({name: written.get(name, stamp) for name, stamp in r["read"].items()}) for r in own):
+            return series
+    return ""
+
+
 def _brief(record: Record) -> Record:
     return {name: value for name, value in record.items() if name != "result"}
 
 
 def name_of(function: Callable[..., Any]) -> str:
-    name = getattr(getattr(function, "func", function), "__name__", type(function).__name__)
+    """Its name, fit for a folder. A lambda is known by its arguments."""
+    inner: Any = getattr(function, "func", function)
+    name = getattr(inner, "__name__", type(function).__name__)
+    if name == "<lambda>":
+        name = "_".join([name, *inspect.signature(inner).parameters])
     return "".join(letter for letter in name if letter.isalnum() or letter == "_")

@@ -41,6 +41,9 @@ class Sweep:
             for _, labels, record in self._points
         ]
         self.table = pd.DataFrame(rows, columns=list(dict.fromkeys([*self.parameters, *(n for r in rows for n in r)])))
+        for name in self.parameters:  # pandas would make NaN of None, and of a parameter that a point leaves out
+            if self.table[name].isna().any():
+                self.table[name] = pd.Series([own.get(name, "default") for _, own, _ in self._points], dtype=object)
         self.table["error"] = pd.Series([record["error"] for *_, record in self._points], dtype=str)
 
     def __repr__(self) -> str:
@@ -133,6 +136,7 @@ class Sweep:
         *,
         over: str | None = None,
         rows: Sequence[int] = (),
+        show: str | None = None,
         difference: bool = False,
         inflate: bool = False,
         scene: Callable[[dict[str, Any]], Any] | None = None,
@@ -148,14 +152,16 @@ class Sweep:
             As in `means`; "" for none.
         rows
             Up to four points to show side by side at first.
+        show
+            The name of the array or scene to show first.
         difference
             Whether the others are shown at first as their differences from the first.
         inflate
             Whether to inflate the surfaces, so that the floors of the sulci can be seen.
         scene
-            From a dict of a point's parameters and results, it makes a `cb.viz.Scene`, or a dict of them by name. By
-            default the result's own scenes are shown, or else its mesh with its curves and each of its arrays that
-            has a value for every vertex.
+            From a dict of a point's results, and of its parameters as the table has them, it makes a `cb.viz.Scene` or
+            a dict of them by name. By default the result's own scenes are shown, or else its mesh with its curves and
+            each of its arrays that has a value for every vertex.
 
         Returns
         -------
@@ -170,7 +176,7 @@ class Sweep:
         >>> view = cb.sweep(bumps, {"height": [0.1, 0.2, 0.4]}).view(rows=[0, 2])
         >>> view.save("bumps.html")
         """
-        return SweepView(self, x, y, self._spread(over), rows, scene, inflate, difference)
+        return SweepView(self, x, y, self._spread(over), rows, scene, inflate, difference, show)
 
 
 @validated

@@ -12,6 +12,7 @@ from .._runtime.arguments import validated
 from .._runtime.files import PathLike
 from .._runtime.limits import MAX_RUNS, Range
 from .._runtime.locks import exclusive
+from .._runtime.progress import say
 from ..errors import ConformalBrainError, warn
 from .identity import Identity
 from .points import Space
@@ -117,6 +118,13 @@ def sweep(
         finally:
             if run.has_begun:
                 study = run.finish(is_complete)
+                if not is_complete:
+                    say(f"{len(study.table)} finished points are kept in {folder}. Run the sweep again to go on.")
+    if identity.is_known and Identity(function).digest != identity.digest:
+        warn(
+            "The function changed a variable outside it, such as a list or a generator of random numbers. Its results "
+            "may depend on the order of the points, and are not used again while that differs. Make it in the function."
+        )
     errors = study.table["error"][study.table["error"] != ""]
     if len(errors):
         warn(f"{len(errors)} of {len(study.table)} points failed; see the column `error`. The first: {errors.iloc[0]}")

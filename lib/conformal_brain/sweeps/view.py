@@ -67,6 +67,7 @@ class SweepView:
     def __init__(
         self, study: Any, x: str | None, y: str | None, over: str, rows: Sequence[int],
         scene: Callable[[dict[str, Any]], Any] | None, inflate: bool, difference: bool,
+        show: str | None,
     ) -> None:  # fmt: skip
         self._study, self._scene, self._inflate = study, scene, inflate
         self._inflated: dict[str, Mesh] = {}
@@ -85,12 +86,21 @@ class SweepView:
             require_choice("column for y", y, numbers)
         self._colours: dict[str, bytes] = {}
         columns = {name: list(map(_cell, (numbers if name in numbers else table)[name].tolist())) for name in table}
+        columns |= {name: list(map(str, table[name])) for name in parameters if table[name].dtype.kind not in "iuf"}
         data = {"columns": columns, "names": list(table), "parameters": parameters, "varied": self._varied}
         data |= {"measures": list(numbers), "palette": COLOURS, "logRatio": LOG_RATIO}
         data["diverging"] = colour_scale(DIVERGING, self._colours)
         state = {"x": x, "y": y, "over": over, "less": [any(word in str(name) for word in _COSTS) for name in (x, y)]}
         first = int((table["error"] != "").argmin())
-        state |= {"rows": list(rows) or [first], "active": 0, "layer": "", "difference": difference, "camera": None}
+        state |= {
+            "rows": list(rows) or [first],
+            "active": 0,
+            "layer": show or "",
+            "difference": difference,
+            "camera": None,
+        }
+        if show:
+            require_choice("name to show", show, self._scenes((list(rows) or [first])[0]))
         self._widget = _Widget(_data=data, _state=state)
         self._widget.on_msg(self._answer)
 

@@ -49,7 +49,7 @@ def _plot(ax: Axes, table: pd.DataFrame, parameters: list[str], varied: list[str
     if is_numeric:
         xs = (numbers if is_front else table)[x].to_numpy(float)
     else:
-        xs, words = pd.factorize(table[x].astype(str))
+        xs, words = pd.factorize(table[x].map(str))
         ax.set_xticks(range(len(words)), [word[-14:] for word in words], parse_math=False)
     others = [name for name in varied if name != state["over"] or name == x]
     settings = groups(table, others)
