@@ -37,7 +37,9 @@ def own_copy(result: Any) -> Any:
     if is_dataclass(result) and hasattr(result, "__dict__") and not isinstance(result, type):
         arrays = {name: v.copy() for name, v in vars(result).items() if isinstance(v, np.ndarray) and v.flags.writeable}
         if arrays:
-            vars(result := copy.copy(result)).update(arrays)
+            own: Any = copy.copy(result)
+            vars(own).update(arrays)
+            return own
     return result
 
 
