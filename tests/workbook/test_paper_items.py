@@ -12,6 +12,8 @@ from pypdf import PdfReader
 
 import conformal_brain as cb
 from conformal_brain.cli.main import main
+from conformal_brain.workbook import runs
+from conformal_brain.workbook.chapters import find_chapters
 from conformal_brain.workbook.paper_items import stem_of
 
 pytestmark = pytest.mark.filterwarnings("ignore:look at it")
@@ -162,3 +164,17 @@ def test_a_span_is_one_number_if_its_ends_read_the_same_and_never_nan():
     assert (span([2.04, 1.96]), span([3, 1000], ",d", " mm"), span([])) == ("2.0", "3 to 1,000 mm", "")
     with pytest.raises(cb.ConformalBrainError, match="NaN"):
         span([1, float("nan")])
+
+
+@pytest.mark.slow
+def test_a_built_in_chapter_runs_again_for_its_own_items_and_for_no_other_notebook(log, monkeypatch):
+    monkeypatch.setattr(runs, "_is_built_in", lambda chapter: True)
+    counting = CHAPTER + "import os\nprint('c', end='', file=open(os.environ['TOY_LOG'], 'a'), flush=True)"
+    write("notebooks/42_toy.ipynb", "Toy", "subject = '9861'\nledger = False", counting)
+    (chapter,) = find_chapters()
+    runs.run_with_items(chapter, {})
+    write("notebooks/43_other.ipynb", "Other", "")
+    runs.run_with_items(chapter, {})
+    assert log() == "fc"
+    Path("words.txt").write_text("Other words.")
+    assert b"Other words" in runs.run_with_items(chapter, {})[0]["report.json"] and log() == "fcfc"

@@ -19,6 +19,11 @@ from .._runtime.store import location
 from .kernels import FIGURES, READS, WARNING
 
 
+def _is_notebook(path: Path) -> bool:
+    """A notebook, or a folder of them. Those that a chapter shows are in its key, and the others do not concern it."""
+    return path.suffix == ".ipynb" or (path.is_dir() and any(path.glob("*.ipynb")) and "notebooks" in path.parts)
+
+
 class KernelApp(IPKernelApp):
     reads: Reads
     shell: Any
@@ -35,7 +40,8 @@ class KernelApp(IPKernelApp):
         if keep_figures:
             figures = getattr(self.shell.user_ns.get("report"), "_figures", {})
             Path(out, FIGURES).write_bytes(cloudpickle.dumps(figures))
-        Path(out, READS).write_text(json.dumps(self.reads.take()), "utf-8")
+        read = {name: stamp for name, stamp in self.reads.take().items() if not _is_notebook(Path(name))}
+        Path(out, READS).write_text(json.dumps(read), "utf-8")
         self.shell.reset()
         os.chdir(self._at_start[0])
         warnings.resetwarnings()
