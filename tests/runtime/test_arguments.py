@@ -321,8 +321,7 @@ STATED = [
     pytest.param(call, name, least, most, marks=case(*found).marks)
     for examples, least, most in re.findall(r"\| (`.*`) \| (above 0|[\d,.]+),? to ([\d,.]+) \|", PAGE)
     for call, name in re.findall(r"`([\w.]+)\((\w+)\)`", examples)
-    for found in public_calls()
-    if found[0] == call
+    for found in [found for found in public_calls() if found[0] == call][-1:]
 ]
 
 

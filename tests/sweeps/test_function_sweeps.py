@@ -276,11 +276,13 @@ def test_workers_run_the_code_that_is_in_memory_and_a_crash_stops_no_other_point
 
 
 @pytest.mark.slow
+@pytest.mark.skipif(sys.platform != "linux", reason="needs /proc")
 def test_ten_thousand_points_need_little_memory():
+    """VmHWM is this program's own peak. getrusage would give that of the test process which started it, if larger."""
     code = """if 1:
-        import resource, numpy as np, conformal_brain as cb
+        import numpy as np, conformal_brain as cb
         study = cb.sweep(lambda x: {"y": x, "same": np.zeros(20_000)}, {"x": range(10_000)}, "out")
-        print(study.table.y.sum(), resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)
+        print(study.table.y.sum(), open("/proc/self/status").read().split("VmHWM:")[1].split()[0])
     """
     total, kilobytes = subprocess.check_output([sys.executable, "-c", code], stderr=subprocess.DEVNULL).split()
     assert int(total) == 9999 * 5000 and int(kilobytes) < 1_000_000 and len(os.listdir("out/arrays")) == 1
