@@ -377,6 +377,14 @@ def test_a_sweep_and_a_cohort_on_a_cluster_that_loses_a_worker(toy, prepared):
             {"a": prepared, "b": prepared}, method="moebius", reference="a", scheduler=cluster.scheduler_address
         )
         assert mean.variability.max() < 1e-3
+        study = cb.sweep(
+            lambda k: {"pid": os.getpid(), "points": k * prepared.mesh.vertices},
+            {"k": [1, 2]},
+            scheduler=cluster.scheduler_address,
+        )
+        assert (study.result(1)["points"] == 2 * prepared.mesh.vertices).all() and os.getpid() not in set(
+            study.table.pid
+        )
 
 
 def test_a_manifest_from_a_later_release_is_refused(tmp_path):
