@@ -158,7 +158,11 @@ GOOD = {
     "chart": "lambda x, y: np.stack([x, y, 0 * x], -1)",
     "ConformalGrid.of_formula.size ConformalGrid.of_formula.shape": "(5, 5)",
     "answer": "1",
-    "properties parameters": "{}",
+    "properties parameters variables": "{}",
+    "check_answers.chapter mark.chapter": "'02'",
+    "mark.variables": "{'answer_1': 24}",
+    "mark.name": "'answer_1'",
+    "mark.seed": "7",
     "sweep.function": "lambda size: size",
     "sweep.parameters": "{'size': [1]}",
     "gif": "cb.viz.animation([Scene], 20)",
@@ -201,7 +205,7 @@ NO_LIMIT = (
 ).split()
 FREE_TEXT = (
     "name caption title label hint item paper ours data otherwise criterion control headline instead scheduler url "
-    "harder unit credit licence id_column "
+    "harder unit credit licence id_column description "
     "Report.claim.method Overlay.structure find_surfaces.surface Shapes.structure Shapes.side "
     "Comparison.measure run_standard.surface pattern id test pairs"
 ).split()

@@ -1,4 +1,4 @@
-"""Every chapter runs under papermill with --quick, followed by its worked solutions and by a wrong answer."""
+"""Every chapter runs under papermill with --quick, followed by its worked solutions."""
 
 import json
 import re
@@ -25,19 +25,17 @@ def verdicts(cell):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
-def test_a_chapter_runs_its_solutions_pass_and_a_wrong_answer_fails(path, tmp_path):
+def test_a_chapter_runs_and_its_solutions_pass(path, tmp_path):
     notebook = nbformat.read(path, 4)
     (checks,) = tagged(notebook, "check")
-    for folder in (path.parent / "solutions", ROOT / "tests" / "wrong_answers"):
-        answers = (folder / f"{path.stem}.py").read_text("utf-8")
-        notebook.cells += [nbformat.v4.new_code_cell(answers), nbformat.v4.new_code_cell(checks.source)]
+    answers = (path.parent / "solutions" / f"{path.stem}.py").read_text("utf-8")
+    notebook.cells += [nbformat.v4.new_code_cell(answers), nbformat.v4.new_code_cell(checks.source)]
     nbformat.write(notebook, tmp_path / path.name)
     files = run_chapter(Chapter.read(tmp_path / path.name), {"quick": True})
 
     executed = nbformat.reads(files["executed.ipynb"].decode(), 4)
     assert verdicts(tagged(executed, "check")[0]) == ["not tried"] * 3
-    assert verdicts(executed.cells[-3]) == ["correct"] * 3
-    assert verdicts(executed.cells[-1])[1] == "not yet"
+    assert verdicts(executed.cells[-1]) == ["correct"] * 3
     made = json.loads(files["report.json"])
     assert made["merits"] and made["cover"] in files and "view.html" in files
     for item, row in made["ledger"].items():

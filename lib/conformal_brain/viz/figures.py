@@ -175,14 +175,16 @@ def png_bytes(figure: Figure) -> bytes:
 
 
 @validated
-def show(figure: Figure) -> None:
+def show(figure: Figure, description: str = "") -> None:
     """Show a figure in a notebook.
 
     Parameters
     ----------
     figure
         Such as one of `plots` or `panels`.
+    description
+        What the picture shows, for a reader who cannot see it. On a slide it is the caption.
     """
     from IPython import display
 
-    display.display(display.Image(png_bytes(figure)))
+    display.display(display.Image(png_bytes(figure), alt=description or None))

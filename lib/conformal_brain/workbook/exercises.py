@@ -2,10 +2,13 @@
 
 import hashlib
 from collections.abc import Callable, Mapping
+from functools import wraps
 from numbers import Real
 from typing import Any
 
 from .._runtime.arguments import validated
+
+NO_RETURN = "The function returns nothing. Does it end with `return`?"
 
 
 @validated
@@ -34,7 +37,7 @@ def check(number: int, answer: Any, test: Callable[[Any], Any], hint: str) -> No
         return
     try:
         verdict = "correct." if test(answer) else f"not yet. {hint}"
-    except (ValueError, TypeError, IndexError, KeyError, AttributeError) as error:
+    except (ValueError, TypeError, LookupError, AttributeError, ArithmeticError) as error:
         verdict = f"the answer has the wrong form ({error}). {hint}"
     print(f"Exercise {number}: {verdict}")
 
@@ -62,16 +65,24 @@ def check_function(number: int, function: Callable[..., Any], properties: Mappin
     >>> cb.workbook.check_function(2, abs, properties)
     Exercise 2: correct.
     """
-    lacking = []
+    lacking, results = [], []
+
+    def noted(*ordered: Any, **named: Any) -> Any:
+        results.append(function(*ordered, **named))
+        return results[-1]
+
     for sentence, test in properties.items():
         try:
-            if not test(function):
+            if not test(wraps(function)(noted)):
                 lacking.append(sentence)
         except NotImplementedError:
             print(f"Exercise {number}: not tried yet.")
             return
         except Exception as error:  # a reader's code may raise anything
             lacking.append(f"{sentence} ({type(error).__name__}: {error})")
+    if lacking and results and all(result is None for result in results):
+        print(f"Exercise {number}: not yet. {NO_RETURN}")
+        return
     verdict = f"not yet. {len(lacking)} of {len(properties)} properties fail:" if lacking else "correct."
     print(f"Exercise {number}: {verdict}", *(f"  - {sentence}" for sentence in lacking), sep="\n")
 

@@ -1,0 +1,1 @@
+"""The course: fill-in editions of the chapters, their checks, and marks."""
