@@ -1,7 +1,7 @@
-"""Worked solutions. At the end of the chapter, run `%run -i solutions/07_sulcal_landmarks.py`."""
+"""Worked solutions of chapter 7. They use the names that the chapter defines."""
 
-# 1. Two unit vectors at 60° and their difference form an equilateral triangle, so |K|² = 1 for half the time.
-answer_1 = 0.5
+# 1. On the crossing segment |K|² = 2 - 2 cos 45°. Each segment has the same share of t, whatever its length.
+answer_1 = (2 - 2 * np.cos(np.radians(45))) / 20
 
 
 # 2. The i-th points of two chains need not belong together. So first find at which fraction of its length each point
@@ -16,8 +16,10 @@ def difference(one, other):
     return np.trapezoid(((at_unit_speed(one) - at_unit_speed(other)) ** 2).sum(1), t)
 
 
-# 3. The count falls with every doubling of the blur, and reaches no plateau. If umbilics marked the ends of sulci there
-# would be a range of blurs with a steady number, about two for each sulcus. Most of them belong to the small bumps
-# that the blur happens to leave, so the anchors depend on the blur too.
-answer_3 = [len(cb.sulci.LuiTracer(own.mapping, blur).umbilics) for blur in (0.75, 1.5, 3, 6)]
-print("umbilics:", answer_3)
+# 3. The count falls with every doubling of the width, and does not level off. If umbilics marked the ends of sulci,
+# some range of widths would give a constant count, about two for each sulcus. Most umbilics belong to small bumps that
+# the smoothing leaves, so the anchors depend on the width too.
+sphere = cb.spherical_map(cb.datasets.cortex())
+counts = {width: len(cb.sulci.LuiTracer(sphere, width).umbilics) for width in (0.75, 1.5, 3, 6)}
+answer_3 = counts[6]
+print("umbilics:", counts)
