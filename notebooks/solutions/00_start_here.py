@@ -1,16 +1,16 @@
-"""Worked solutions. At the end of the chapter, run `%run -i solutions/00_start_here.py`."""
+"""Worked solutions to the exercises of chapter 0."""
 
 from scipy.sparse.linalg import spsolve
 
-# 1. An edge along a grid line lies opposite two angles of 45°, whose cotangents are 1. A diagonal lies opposite two
-# right angles, whose cotangents are 0. Each vertex has the area h² of one square, so Δf is the sum of the four
-# neighbours less 4 f, over h²: the five-point formula of finite differences.
-answer_1 = (1, 0)
+# 1. A horizontal edge lies opposite two angles whose cotangent is 2/5, and a vertical edge opposite two whose cotangent
+# is 5/2. A diagonal lies opposite two right angles, whose cotangent is 0. Each vertex has the area 10 of one rectangle.
+# So Δf = (left - 2 f + right) / 5² + (below - 2 f + above) / 2², the five-point formula of finite differences.
+answer_1 = (2 / 5, 5 / 2, 0)
 
 
-# 2. Write f as its known part, with zeros elsewhere, plus the unknown part. In the free rows, D f = 0 then reads
-# D[free, free] f[free] = -(D known)[free]. That matrix can be inverted, because the constants, which were the only
-# functions without energy, are ruled out by the fixed vertices.
+# 2. Write f as the sum of its known part, with zeros elsewhere, and its unknown part. In the free rows, D f = 0 becomes
+# D[free, free] f[free] = -(D known)[free]. This matrix can be inverted: only constants have the energy 0, and a
+# constant that is 0 at the fixed vertices is 0 everywhere.
 def harmonic(D, fixed, values):
     f = np.zeros(D.shape[0])
     f[fixed] = values
@@ -19,11 +19,12 @@ def harmonic(D, fixed, values):
     return f
 
 
-# 3. fᵀ D f is an integral of squares, so no eigenvalue turns negative. But only positive weights make each free vertex
-# a weighted mean of its neighbours. Without them a harmonic function can overshoot all the values that it was given.
-answer_3 = whole.moved(whole.vertices + np.random.default_rng(0).normal(0, 0.15, whole.vertices.shape))
-stiffness = cb.mesh.laplacian(answer_3)
-assert np.linalg.eigvalsh(stiffness.toarray()).min() > -1e-9
-widest = max(np.ptp(harmonic(stiffness, edge, [1.0, 0.0])) for edge in answer_3.topology.edges[::10])
-print(f"Between values that differ by 1, a harmonic function spans up to {widest:.2f}.")
-assert widest > 1
+# 3. A negative weight is a positive entry off the diagonal. fᵀ D f is the integral of a square, so no eigenvalue is
+# negative. But a free vertex is a weighted mean of its neighbours only if the weights are positive. Otherwise, a
+# harmonic function can go beyond the values that were prescribed.
+stretched = stiffness_matrix(ball.vertices * (1, 1, 10), ball.faces)
+answer_3 = int((sparse.triu(stretched, 1).data > 0).sum())
+assert np.linalg.eigvalsh(stretched.toarray()).min() > -1e-9
+widest = max(np.ptp(harmonic(stretched, edge, [1.0, 0.0])) for edge in ball.topology.edges[::10])
+print(f"{answer_3} weights are negative. With values fixed at 0 and 1, a harmonic function spans up to {widest:.2f}.")
+assert widest > 1.01
