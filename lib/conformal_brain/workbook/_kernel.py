@@ -5,6 +5,7 @@ import logging
 import os
 import sys
 import warnings
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -54,5 +55,6 @@ if __name__ == "__main__":
     end_with(int(parent), lambda: scratch)
     COMPILING.setLevel(logging.CRITICAL)  # the notice would end up in the book
     warnings.formatwarning = lambda message, *_, **__: f"{WARNING}{message}\n"  # without the scratch folder's path
+    import_module(".report", __package__)  # every notebook needs it, and the parent is not ready yet
     with Reads([scratch, location(), matplotlib.get_cachedir()]) as KernelApp.reads:
         KernelApp.launch_instance()

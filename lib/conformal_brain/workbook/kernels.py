@@ -66,7 +66,7 @@ def _kernel_manager(scratch: Path, children: Children) -> Any:
     class Manager(AsyncKernelManager):
         def __init__(self) -> None:
             super().__init__(**transport, connection_file=str(scratch / "kernel.json"))
-            self._kernel_spec = KernelSpec(argv=[*command, "-f", "{connection_file}"])
+            self._kernel_spec = KernelSpec(argv=[*command, "-f", "{connection_file}", "--HistoryManager.enabled=False"])
             self.clients: list[Any] = []
 
         def client(self, **options: Any) -> Any:
@@ -122,6 +122,7 @@ def _execute_all(jobs: Sequence[Job], children: Children) -> None:
     with tempfile.TemporaryDirectory(prefix="", ignore_cleanup_errors=True) as folder:
         manager = _kernel_manager(Path(folder), children)
         try:
+            run_sync(manager.start_kernel)()  # it loads the library while we load papermill
             for k, job in enumerate(jobs):
                 job.done(_execute(job, Path(folder, str(k)), manager))
             run_sync(manager.end)()
