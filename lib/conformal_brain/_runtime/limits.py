@@ -86,6 +86,8 @@ LIMITS = {
     "inches": Range(0.1, 36),  # the side of a panel, which stays within the pixels
     "dpi": Range(20, 2400),  # of a figure; journals ask for 1200 at most
     "panels": Range(1, 1000),  # in a figure
+    "timeout": Range(1, 86_400),  # of marking one notebook, in seconds: a day
+    "memory": Range(0.1, 10_000),  # for marking one notebook, in GB
     "seconds": Range(0, 600, strict=True),  # of an animation: a GIF cannot show one frame for much longer
 }
 """An argument that has one of these names has that range, unless its function sets another. See docs/limits.md."""

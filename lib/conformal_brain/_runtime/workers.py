@@ -23,7 +23,7 @@ from .process import Children, end_with
 
 _IDLE_SECONDS = 60.0
 """A worker takes seconds to load the compiled code, so it waits this long for the next call before it ends."""
-_THREAD_LIMITS = (
+THREAD_LIMITS = (
     "OMP_NUM_THREADS",
     "OPENBLAS_NUM_THREADS",
     "MKL_NUM_THREADS",
@@ -93,7 +93,7 @@ def _rest(worker: _Worker) -> None:
 
 def _hire(threads: int) -> _Worker:
     """An idle worker that has the caller's present setting, or else a new one."""
-    setting = os.getcwd(), list(map(str, sys.path)), dict.fromkeys(_THREAD_LIMITS, str(threads)) | dict(os.environ)
+    setting = os.getcwd(), list(map(str, sys.path)), dict.fromkeys(THREAD_LIMITS, str(threads)) | dict(os.environ)
     for worker in list(_idle):
         if _claim(worker):
             if worker.setting == setting and worker.process.poll() is None:

@@ -65,7 +65,7 @@ def parser() -> argparse.ArgumentParser:
                 "--method", choices=_METHODS, default="depth", help="lui is the published descent, and slow"
             )
             sub.add_argument("--weight", type=float, default=30.0, help="λ, the weight of the landmarks (30)")
-        if name in ("average", "standard", "cortex", "shapes", "reproduce", "sweep"):
+        if name in ("average", "standard", "cortex", "shapes", "reproduce", "sweep", "grade"):
             sub.add_argument("--jobs", type=int, help="processes to use; one for each core by default")
         if name in ("average", "standard", "cortex", "shapes", "sweep"):
             sub.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
@@ -119,9 +119,30 @@ def parser() -> argparse.ArgumentParser:
     add("-p", nargs=2, action="append", default=[], metavar=("NAME", "V1,V2,..."))
     add("--out", metavar="DIR", help="sweeps-out/CHAPTER by default")
 
-    add = command("init", "chapters", "make an editable copy of the workbook", "my-workbook", "course --no-solutions")
+    add = command("init", "chapters", "make an editable copy of the workbook", "my-workbook", "copy --no-solutions")
     add("folder", metavar="DIR")
     add("--no-solutions", action="store_true", help="a copy to hand out: the exercises check answers and show none")
+
+    add = command(
+        "course", "chapters", "write the fill-in edition of chapters for a class, with solutions and tests",
+        "term", "term --chapters 00 01 02",
+    )  # fmt: skip
+    add("folder", metavar="OUT", help="gets student/, solutions/ and marking/")
+    add("--chapters", nargs="+", default=[], metavar="CHAPTER", help="a number or part of a name; all by default")
+    add("--seed", type=int, help="for the inputs of the marking; drawn at random by default")
+    add("--overwrite", action="store_true", help="replace files that have been edited, or that we did not write")
+
+    add = command(
+        "grade", "chapters", "mark the students' notebooks: a table, and a page of feedback for each student",
+        "term handed-in --out marks.csv", "term week3 --chapters 02 --out week3.csv",
+    )  # fmt: skip
+    add("course", metavar="COURSE", help="the folder that `course` wrote")
+    add("submissions", metavar="SUBMISSIONS", help="holds a folder, a zip file or a notebook for each student")
+    add("--out", default="marks.csv", metavar="CSV", help="the table (marks.csv); the pages go to marks_feedback/")
+    add("--chapters", nargs="+", default=[], metavar="CHAPTER", help="by default, each on which a student has worked")
+    add("--timeout", type=float, default=300.0, metavar="S", help="the seconds for one notebook (300)")
+    add("--memory", type=float, default=4.0, metavar="GB", help="the memory for one notebook (4)")
+    add("--overwrite", action="store_true", help="replace files that have been edited, or that we did not write")
 
     command("compile", "chapters", "compile every loop now, in about a minute, so that no later call has to", "")
     command("clear", "chapters", "delete the results that are kept on disk to save time; your own folders stay", "")

@@ -59,6 +59,22 @@ def init(a: Namespace) -> None:
     print(f"The notebooks are in {copy}. There, run `jupyter lab` or `conformal-brain reproduce`.")
 
 
+def course(a: Namespace) -> None:
+    handed_out = workbook.course(a.folder, a.chapters, seed=a.seed, overwrite=a.overwrite)
+    print(f"Hand out {handed_out}. Keep solutions/ and marking/, which are beside it, to yourself.")
+
+
+def grade(a: Namespace) -> None:
+    marks = workbook.grade(
+        a.course, a.submissions, a.out, chapters=a.chapters, timeout=a.timeout, memory=a.memory, jobs=a.jobs,
+        overwrite=a.overwrite,
+    )  # fmt: skip
+    for row in marks.itertuples():
+        print(f"{row.student}: {row.total:g} of {row.possible:g}. {row.problems}".strip())
+    chapters = ", ".join(dict.fromkeys(column[:2] for column in marks.columns[3:-1]))
+    print(f"The marks for chapter {chapters} are in {a.out}, and the pages in {a.out[: -len('.csv')]}_feedback.")
+
+
 def compile(a: Namespace) -> None:
     from ..workbook.compiling import compile_all
 

@@ -7,4 +7,6 @@ from .named_curves import landmarks as landmarks, mapped_cortex as mapped_cortex
 from .report import Report as Report
 from .reproduction import reproduce as reproduce
 from .sweeps import sweep as sweep
+from .teaching.assignments import course as course
 from .teaching.checking import check_answers as check_answers, mark as mark
+from .teaching.marking import grade as grade

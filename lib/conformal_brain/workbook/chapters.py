@@ -93,9 +93,9 @@ def notebook_folder() -> Path:
     return Path("notebooks") if is_workbook else bundled("notebooks")
 
 
-def find_chapters(wanted: Sequence[PathLike | int] = ()) -> list[Chapter]:
-    """Chapters by number, part of a name, or file; all by default. ./notebooks comes before the built-in ones."""
-    files, chosen = sorted(filter(Path.is_file, notebook_folder().glob(_PATTERN))), []
+def choose_files(files: Sequence[Path], wanted: Sequence[PathLike | int]) -> list[Path]:
+    """The notebooks that are wanted by number, part of a name, or path; all by default."""
+    chosen = []
     for word in map(str, wanted):
         if word.endswith(".ipynb"):
             found = [Path(word)]
@@ -107,4 +107,10 @@ def find_chapters(wanted: Sequence[PathLike | int] = ()) -> list[Chapter]:
             problem = "fits several chapters" if found else "is no chapter"
             raise ConformalBrainError(f"{word!r} {problem}. Choose from: {', '.join(f.stem for f in found or files)}.")
         chosen += found
-    return [Chapter.read(file) for file in dict.fromkeys(chosen or files)]
+    return list(dict.fromkeys(chosen or files))
+
+
+def find_chapters(wanted: Sequence[PathLike | int] = ()) -> list[Chapter]:
+    """As `choose_files`. Those in ./notebooks come before the built-in ones."""
+    files = sorted(filter(Path.is_file, notebook_folder().glob(_PATTERN)))
+    return [Chapter.read(file) for file in choose_files(files, wanted)]

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from ..._runtime.arguments import validated
-from ..._runtime.limits import POSITIVE
 from ...errors import require_choice
 from .lesson import lesson
 from .questions import NOT_TRIED, Fault
@@ -61,8 +60,8 @@ def check_answers(variables: MutableMapping[str, Any], chapter: str, step: str |
         print(*(textwrap.fill(line, _LINE_LENGTH) for line in lines), sep="\n")
 
 
-@validated(seconds=POSITIVE)
-def mark(variables: MutableMapping[str, Any], chapter: str, name: str, seed: int, seconds: float = 60) -> None:
+@validated
+def mark(variables: MutableMapping[str, Any], chapter: str, name: str, seed: int, timeout: float = 60) -> None:
     """Test one answer of a submission on inputs that the student has not seen. The tests of `course` call this.
 
     Parameters
@@ -75,8 +74,8 @@ def mark(variables: MutableMapping[str, Any], chapter: str, name: str, seed: int
         The name of the function or of the answer.
     seed
         The teacher's seed for the inputs.
-    seconds
-        How long the test may take.
+    timeout
+        How many seconds the test may take.
 
     Raises
     ------
@@ -90,8 +89,9 @@ def mark(variables: MutableMapping[str, Any], chapter: str, name: str, seed: int
     AssertionError: Not tried.
     """
     chosen = lesson(chapter)
-    require_choice("question", name, chosen.questions)
+    require_choice("name", name, chosen.questions)
+    chosen.restore(variables)  # also for the teacher's own tests, which come next
     try:
-        chosen.test(variables, name, np.random.default_rng([_MARKS, seed]), seconds)
+        chosen.test(variables, name, np.random.default_rng([_MARKS, seed]), timeout)
     except Fault as fault:
         raise AssertionError("Not tried." if str(fault) == NOT_TRIED else str(fault)) from None

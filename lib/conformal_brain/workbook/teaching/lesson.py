@@ -82,6 +82,12 @@ class Lesson:
             namespace.setdefault(_SET_ASIDE, {})[name] = namespace[name]
         namespace[name] = self.worked[name]
 
+    def restore(self, namespace: MutableMapping[str, Any]) -> None:
+        """Put the student's own functions back, and None where there is none."""
+        for name in self.steps:
+            if _is_worked(namespace.get(name)):
+                namespace[name] = namespace.get(_SET_ASIDE, {}).get(name)
+
     def test(self, namespace: MutableMapping[str, Any], name: str, rng: np.random.Generator, seconds: float) -> None:
         """Raise a `Fault` unless the student's answer is right. A mistake in another step does not count here."""
         question, answer = self.questions[name], namespace.get(name)
