@@ -1,4 +1,4 @@
-"""Every chapter runs under papermill with --quick, followed by its worked solutions."""
+"""Every chapter runs under papermill with --quick, in the edition with its checks and its solutions."""
 
 import json
 import re
@@ -10,6 +10,8 @@ import pytest
 from conformal_brain.workbook.chapters import Chapter, find_chapters
 from conformal_brain.workbook.plans import read_sweep
 from conformal_brain.workbook.runs import run_chapter
+from conformal_brain.workbook.teaching.editions import edition
+from conformal_brain.workbook.teaching.lesson import lesson
 
 ROOT = Path(__file__).parents[2]
 NOTEBOOKS = sorted((ROOT / "notebooks").glob("*.ipynb"))
@@ -19,23 +21,29 @@ def tagged(notebook, tag):
     return [cell for cell in notebook.cells if tag in cell.metadata.get("tags", ())]
 
 
-def verdicts(cell):
-    return re.findall(r"Exercise \d: (correct|not yet|not tried)", "".join(output.text for output in cell["outputs"]))
+def verdicts(files):
+    checks = tagged(nbformat.reads(files["executed.ipynb"].decode(), 4), "check")
+    printed = "".join(output.text for cell in checks for output in cell["outputs"])
+    return re.findall(r"(?:Step|Exercise) \d: (correct|not yet|not tried)", printed)
+
+
+def run_edition(path, folder, solved, **parameters):
+    (folder / path.name).write_text(edition(Chapter.read(path), lesson(path.stem), solved), "utf-8")
+    return run_chapter(Chapter.read(folder / path.name), {"quick": True, **parameters})
+
+
+@pytest.mark.slow
+def test_a_student_who_writes_nothing_still_gets_to_the_end_of_a_chapter(tmp_path):
+    (path,) = (path for path in NOTEBOOKS if path.name.startswith("06"))
+    assert verdicts(run_edition(path, tmp_path, solved=False)) == ["not tried"] * len(lesson("06").questions)
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
 def test_a_chapter_runs_and_its_solutions_pass(path, tmp_path):
-    notebook = nbformat.read(path, 4)
-    (checks,) = tagged(notebook, "check")
-    answers = (path.parent / "solutions" / f"{path.stem}.py").read_text("utf-8")
-    notebook.cells += [nbformat.v4.new_code_cell(answers), nbformat.v4.new_code_cell(checks.source)]
-    nbformat.write(notebook, tmp_path / path.name)
-    files = run_chapter(Chapter.read(tmp_path / path.name), {"quick": True})
-
-    executed = nbformat.reads(files["executed.ipynb"].decode(), 4)
-    assert verdicts(tagged(executed, "check")[0]) == ["not tried"] * 3
-    assert verdicts(executed.cells[-1]) == ["correct"] * 3
+    with_claims = {"ledger": True} if "ledger" in Chapter.read(path).settable else {}
+    files = run_edition(path, tmp_path, solved=True, **with_claims)
+    assert verdicts(files) == ["correct"] * len(lesson(path.stem).questions)
     made = json.loads(files["report.json"])
     assert made["merits"] and made["cover"] in files and "view.html" in files
     for item, row in made["ledger"].items():

@@ -89,7 +89,8 @@ class Distortion:
 
     def __repr__(self) -> str:
         return ", ".join(
-            f"{name} {value:{'d' if isinstance(value, int) else '.4g'}}" for name, value in self.summary().items()
+            f"{'flipped triangles' if name == 'folds' else name} {value:{'d' if isinstance(value, int) else '.4g'}}"
+            for name, value in self.summary().items()
         )
 
 

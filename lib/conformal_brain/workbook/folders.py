@@ -63,7 +63,10 @@ def _without_outputs(notebook: Path) -> bytes:
 
 
 def copy_workbook(folder: PathLike, solutions: bool = True) -> Path:
-    """Copy the notebooks and the sweeps, with or without the worked solutions, to FOLDER/notebooks."""
+    """Copy the notebooks and the sweeps, with or without the worked solutions, to FOLDER/notebooks.
+
+    The manual, to which they link, goes to FOLDER/docs, unless there is a folder of that name.
+    """
     source, target = bundled("notebooks"), Path(folder).expanduser() / "notebooks"
     if os.path.lexists(target):
         raise FileFormatError(f"{target} already exists, and was left as it is. Choose another folder.")
@@ -72,4 +75,6 @@ def copy_workbook(folder: PathLike, solutions: bool = True) -> Path:
             out.stage(target / notebook.relative_to(source)).write_bytes(_without_outputs(notebook))
         for name in ("sweeps", "solutions") if solutions else ("sweeps",):
             out.stage_tree(source / name, target / name)
+        if not os.path.lexists(docs := target.with_name("docs")):
+            out.stage_tree(bundled("docs"), docs)
     return target

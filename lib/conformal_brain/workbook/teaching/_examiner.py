@@ -16,7 +16,8 @@ from .otter_tests import feedback, read_test
 
 def _pieces(job: dict[str, Any]) -> list[tuple[int, str]]:
     """The code to run, by the number of its cell: all that the student wrote, and what that needs of the rest."""
-    pieces, own = [], []
+    pieces: list[tuple[int, str]] = []
+    own: list[int] = []
     for number, code in enumerate(job["code"], 1):
         own += [len(pieces)] * (code not in job["given"])
         pieces += [(number, piece) for piece in (parts(code) if code in job["given"] else [code])]
@@ -32,7 +33,8 @@ def examine(job: dict[str, Any]) -> None:
         events.write(json.dumps(event) + "\n")
 
     chosen, shell = lesson(job["chapter"]), InteractiveShell.instance()
-    shell.system = lambda command: None  # `!pip install` and `%pip` would change the teacher's installation
+    # `!pip install` and `%pip` would change the teacher's installation
+    shell.system = lambda command: None  # type: ignore[method-assign]
     tests = {file: read_test(Path(file)) for file in job["tests"] if file not in job["skip"]}
     for number, code in _pieces(job):
         if (key := f"code cell {number}") not in job["skip"]:

@@ -15,6 +15,7 @@ from ..._runtime.ownership import Outputs, outputs
 from ...errors import ConformalBrainError, FileFormatError, warn
 from ...io.files import reading
 from ..chapters import Chapter, find_chapters
+from ..paper_items import items_shown
 from .editions import edition
 from .lesson import Lesson, lesson, lesson_names
 
@@ -147,6 +148,8 @@ def course(
             for part in (STUDENT, SOLUTIONS):
                 notebook = edition(chapter, lesson(chapter.name), solved=part == SOLUTIONS)
                 written.stage(folder / part / f"{chapter.name}.ipynb").write_text(notebook, "utf-8")
+                for item, _ in items_shown(chapter, {}):  # the chapter links to them
+                    written.stage(folder / part / "papers" / f"{item.name}.ipynb").write_text(item.source, "utf-8")
         marked = {place.name for place in (folder / MARKING).glob("*")} if seed != earlier else set()
         for name in sorted({chapter.name for chapter in chosen} | (marked & set(lesson_names()))):
             _stage_tests(written, folder / MARKING / name, lesson(name), seed, keep_existing=seed == earlier)

@@ -15,7 +15,7 @@ _HOW_TO_WORK = """\
 
 - In each step, replace `raise NotImplementedError` by your code. Keep the function's name and its arguments.
 - Run your cell, and then the check below it. The check tries your function on random inputs and says what is wrong.
-- If you are stuck, open the hint, or run the check and go on. The notebook then uses a worked version, which earns no mark.
+- If you are stuck, open the hint. Or run the check and go on: a worked version then stands in, for no mark.
 - Use NumPy, SciPy, your earlier steps and what the docstring names. The library's own solvers earn no mark.
 - Marks come from the same checks on other inputs. Save this notebook and hand it in."""
 _STEP = "**Step {number} of {count}. Write `{name}`.**\n\n<details><summary>Hint</summary>\n\n{hint}\n\n</details>"
