@@ -36,6 +36,8 @@ def examine(job: dict[str, Any]) -> None:
     # `!pip install` and `%pip` would change the teacher's installation
     shell.system = lambda command: None  # type: ignore[method-assign]
     tests = {file: read_test(Path(file)) for file in job["tests"] if file not in job["skip"]}
+    for step in chosen.steps:  # this loads the library, before the student's time begins
+        chosen.stand_in(shell.user_ns, step)
     for number, code in _pieces(job):
         if (key := f"code cell {number}") not in job["skip"]:
             say(start=key)

@@ -24,6 +24,10 @@ _POLL_SECONDS = 0.05
 """In this time a process can take a few hundred MB."""
 _SHARE_OF_ONE_PART = 1 / 3
 """Of the time, for any one cell or test. So a loop that never ends leaves time to mark the rest."""
+_START_SECONDS = 300
+"""For loading the library, which does not count as the student's time. A network file system can be that slow."""
+_MOST_STARTS = 5
+"""For one notebook: it may hang or crash in four places before the rest goes unmarked."""
 
 
 @dataclass(frozen=True)
@@ -54,27 +58,29 @@ def _gigabytes(pid: int) -> float:
     return 0
 
 
-def _watch(process: subprocess.Popen[bytes], events: Path, limits: Limits, deadline: float) -> str:
-    """Wait until the process ends or passes a limit, and say which."""
-    size, since, longest = 0, deadline, limits.seconds * _SHARE_OF_ONE_PART
+def _watch(process: subprocess.Popen[bytes], events: Path, limits: Limits, left: float) -> tuple[str, float]:
+    """Wait until the process ends or passes a limit. Gives which limit, and the seconds that are then left."""
+    size, since, longest = 0, time.monotonic(), _START_SECONDS * 1.0
+    then = since
     while process.poll() is None:
         time.sleep(_POLL_SECONDS)
         now = time.monotonic()
+        left, then = left - (now - then if size else 0), now
         if events.stat().st_size != size:
-            size, since = events.stat().st_size, now
+            size, since, longest = events.stat().st_size, now, limits.seconds * _SHARE_OF_ONE_PART
             if events.read_bytes().endswith(b'{"start": null}\n'):
-                return ""
+                return "", left
         if _gigabytes(process.pid) > limits.gigabytes:
-            return f"took more than {limits.gigabytes:g} GB of memory"
-        if now > deadline:
-            return f"was still running when the {limits.seconds:g} s for the notebook ran out"
+            return f"took more than {limits.gigabytes:g} GB of memory", left
+        if left < 0:
+            return f"was still running when the {limits.seconds:g} s for the notebook ran out", left
         if now > since + longest:
-            return f"did not end within {longest:.0f} s"
-    return f"crashed, or ended Python (exit code {process.returncode})"
+            return f"did not end within {longest:.3g} s", left
+    return f"crashed, or ended Python (exit code {process.returncode})", left
 
 
-def _attempt(job: dict[str, Any], limits: Limits, deadline: float, children: Children) -> tuple[list[Any], str]:
-    """The events of one run, and why it ended."""
+def _attempt(job: dict[str, Any], limits: Limits, left: float, children: Children) -> tuple[list[Any], str, float]:
+    """The events of one run, why it ended, and the seconds that are left."""
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as name:
         (work := Path(name, "work")).mkdir()
         (events := Path(name, "events")).touch()
@@ -88,10 +94,10 @@ def _attempt(job: dict[str, Any], limits: Limits, deadline: float, children: Chi
         (family := Children()).add(process.pid)
         children.add(process.pid)
         try:
-            cause = _watch(process, events, limits, deadline)
-            return _events(events), cause
+            cause, left = _watch(process, events, limits, left)
+            return _events(events), cause, left
         except (OSError, ValueError):
-            return [{"start": "the notebook"}], "destroyed the record of its marking"
+            return [{"start": "the notebook"}], "destroyed the record of its marking", -1
         finally:
             family.kill()
             with suppress(OSError, AttributeError):  # what it left running in the background; Windows has no killpg
@@ -104,25 +110,22 @@ def marked(
     notebook: Notebook, blank: Notebook, chapter: str, tests: Sequence[str], limits: Limits, children: Children
 ) -> Marked:
     """A cell or a test that hangs or crashes is left out, and the rest is marked in a new process."""
-    result, deadline, skip = Marked(), time.monotonic() + limits.seconds, list[str]()
+    result, left, skip = Marked(), limits.seconds, list[str]()
     job = {"chapter": chapter, "code": notebook.code, "given": blank.code, "tests": tests}
-    while True:
-        events, cause = _attempt(job | {"skip": [*skip, *result.scores]}, limits, deadline, children)
+    while left >= 0 and len(skip) < _MOST_STARTS:
+        events, cause, left = _attempt(job | {"skip": [*skip, *result.scores]}, limits, left, children)
         for event in events:
             if "score" in event:
                 result.scores[event["key"]], result.feedback[event["key"]] = event["score"], event["feedback"]
             elif "error" in event:
                 result.errors[event["key"]] = event["error"]
         started = [event["start"] for event in events if "start" in event]
-        if not started and not skip and not result.scores:
-            raise ConformalBrainError(
-                f"The marking {cause} before any student's code ran. Raise the limits of time and memory."
-            )
-        if (last := started[-1] if started else "the notebook") is None:
-            return result
+        if not started:
+            raise ConformalBrainError(f"The marking {cause} before any student's code ran. Try a higher --memory.")
+        if (last := started[-1]) is None:
+            break
         if last in tests:
             result.feedback[last] = [f"It {cause}."]
         result.problems.append(f"{Path(last).stem if last in tests else last} {cause}")
-        if last in skip or time.monotonic() > deadline:
-            return result
         skip.append(last)
+    return result
