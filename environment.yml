@@ -1,7 +1,44 @@
+# In this folder: conda env create -f environment.yml (or mamba, or micromamba), then conda activate conformal-brain.
 name: conformal-brain
-channels: [conda-forge]
+channels: [conda-forge, nodefaults]
 dependencies:
-  - python>=3.11
+  - python=3.12
+  - anywidget>=0.9
+  - cloudpickle>=3
+  - cvxopt>=1.3.1
+  - ducc0>=0.35
+  - filelock>=3.25
+  - igl>=2.6.1
+  - ipykernel>=6.29
+  - ipywidgets>=8.1
+  - joblib>=1.4
+  - jupyterlab>=4.2
+  - llvmlite>=0.44
+  - matplotlib-base>=3.9
+  - myst-nb>=1.3
+  - nbformat>=5.10
+  - networkx>=3.2
+  - nibabel>=5.3
+  - nilearn>=0.12
+  - numba>=0.61
+  - numpy>=2.0.1
+  - numpydoc>=1.9
+  - pandas>=2.2.2
+  - papermill>=2.6
+  - pillow>=10
+  - pooch>=1.8
+  - psutil>=5.9.4
+  - pypdf>=5
+  - pyyaml>=6
+  - scikit-image>=0.24
+  - scipy>=1.15
+  - sphinx>=8.2
+  - sphinx-book-theme>=1.1.4
+  - tqdm>=4.66
+  - trimesh>=4.5
   - pip
-  - pip:
-      - -e .[vtk,viewer,cluster]
+  - pip:  # conda-forge lacks these, or has them in versions that are too old
+      - chardet>=7.8
+      - k3d>=3.2
+      - sphinx-mathjax-offline>=0.0.2
+      - -e .

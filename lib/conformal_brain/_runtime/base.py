@@ -1,8 +1,12 @@
 """Type names and the compiler setting that every layer shares."""
 
 import logging
+import os
+import shutil
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
+from pathlib import Path
 from typing import Any, TypeAlias, TypeVar, cast
 
 import numpy as np
@@ -36,6 +40,18 @@ def _announce_compiling() -> None:
     event.register("numba:compile", Announcer())
 
 
+def _copy_machine_code(function: Callable[..., Any], own_folder: str) -> None:
+    """Give the user what was compiled into a read-only installation, where numba does not look."""
+    source = Path(function.__code__.co_filename)
+    if os.access(shared := source.with_name("__pycache__"), os.W_OK):
+        return
+    for file in sorted(shared.glob(f"{source.stem}.{function.__qualname__}-*.nb[ci]"), key=lambda file: file.suffix):
+        copy = Path(own_folder, file.name)
+        with suppress(OSError):  # numba then compiles it
+            if not copy.exists() or copy.stat().st_mtime < file.stat().st_mtime:
+                os.replace(shutil.copyfile(file, f"{copy}.{os.getpid()}"), copy)
+
+
 def compiled(function: Function) -> Function:
     """Compile a loop with numba on first use, and keep the machine code on disk if there is a place for it."""
     import numba
@@ -43,9 +59,12 @@ def compiled(function: Function) -> Function:
     _announce_compiling()
     options: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
     try:
-        return cast(Function, numba.njit(cache=True, **options)(function))
+        dispatcher = numba.njit(cache=True, **options)(function)
     except RuntimeError:  # neither the installation nor the home can be written, so each process compiles afresh
         return cast(Function, numba.njit(**options)(function))
+    if path := getattr(getattr(dispatcher, "stats", None), "cache_path", None):  # NUMBA_DISABLE_JIT leaves none
+        _copy_machine_code(function, path)
+    return cast(Function, dispatcher)
 
 
 def unit(vectors: Array) -> Array:
