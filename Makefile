@@ -1,6 +1,6 @@
 PYTHON ?= python3
 BIN := .venv/bin
-INSTALL := $(BIN)/pip install --quiet --no-compile --editable
+INSTALL := $(BIN)/pip install --quiet --no-compile --constraint constraints.txt --editable
 # A target names what it needs: $(HAS)-package, or $(HAS)-EXTRA for an extra of pyproject.toml.
 HAS := .venv/.has
 COMPILED := .venv/.compiled
@@ -38,7 +38,7 @@ $(COMPILED): $(HAS)-package
 	$(BIN)/conformal-brain compile
 	touch $@
 
-$(HAS)-package: pyproject.toml
+$(HAS)-package: pyproject.toml constraints.txt
 	$(PYTHON) -m venv .venv
 	$(INSTALL) .
 	touch $@

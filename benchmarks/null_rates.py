@@ -76,7 +76,8 @@ def _designs(head: np.ndarray) -> dict[str, Callable[[np.random.Generator], Stud
 
 def _control(design: Design, values: np.ndarray, seed: int) -> np.ndarray:
     confounds = design.confounds if design.confounds.size else None
-    options = {"model_intercept": not design.paired, "n_perm": _PERMUTATIONS, "random_state": seed}
+    options: dict[str, object] = {"model_intercept": not design.paired, "n_perm": _PERMUTATIONS, "random_state": seed}
+    options["output_type"] = "dict"  # nilearn 0.12 gives a tuple by default
     return 10 ** -permuted_ols(design.tested[:, None], design.rows @ values, confounds, **options)["logp_max_t"][0]
 
 

@@ -14,7 +14,9 @@ from importlib import metadata
 from pathlib import Path
 
 import pytest
+import yaml
 from packaging.requirements import Requirement
+from packaging.utils import canonicalize_name
 
 from conformal_brain import __version__
 from conformal_brain.cli.arguments import parse
@@ -76,7 +78,7 @@ def test_each_make_target_installs_only_its_own_tools():
 
 def test_whatever_the_library_imports_is_installed_with_it():
     """The test tools bring packages of their own, which would hide one that `make reports` lacks."""
-    optional = {"distributed", "optuna", "polyscope", "vtkmodules"}
+    optional = {"distributed", "optuna", "otter", "polyscope", "vtkmodules"}
     brought_by = {
         "IPython": "ipykernel",
         "jupyter_client": "ipykernel",
@@ -93,6 +95,20 @@ def test_whatever_the_library_imports_is_installed_with_it():
     for module in imported - sys.stdlib_module_names - optional - {"conformal_brain"}:
         sources = [brought_by.get(module, module), *owners.get(module, ())]
         assert declared.intersection(map(str.lower, sources)), module
+
+
+def test_the_conda_environment_has_the_dependencies_with_their_bounds():
+    *from_conda, from_pip = yaml.safe_load((ROOT / "environment.yml").read_text("utf-8"))["dependencies"]
+    listed = {line.replace("igl>", "libigl>").replace("-base>", ">") for line in [*from_conda, *from_pip["pip"]]}
+    assert listed - {"python=3.12", "pip", "-e ."} == set(PROJECT["dependencies"])
+
+
+def test_every_dependency_is_pinned_within_its_bounds():
+    lines = (ROOT / "constraints.txt").read_text("utf-8").splitlines()
+    pins = {pin.name: str(pin.specifier)[2:] for pin in (Requirement(line) for line in lines if line[0] != "#")}
+    for line in sum(PROJECT["optional-dependencies"].values(), PROJECT["dependencies"]):
+        if (need := Requirement(line)).name != PROJECT["name"]:
+            assert pins[canonicalize_name(need.name)] in need.specifier, line
 
 
 def test_the_wheel_carries_the_notebooks_and_the_data_with_its_licences(tmp_path):

@@ -33,3 +33,29 @@ def test_compiling_is_announced_once_and_loading_is_not(tmp_path):
     environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
     runs = [subprocess.run([sys.executable, "-c", code], env=environment, capture_output=True, text=True) for _ in "12"]
     assert [run.stderr.count("Compiling for this machine") for run in runs] == [1, 0]
+
+
+# The tests may run as root, who can write anywhere, so the installation only pretends to be read-only.
+LOOP = """
+import os, sys
+if sys.argv[1:]:
+    os.access = lambda *_: sys.argv[1] == "writable"
+from conformal_brain._runtime.base import compiled
+
+@compiled
+def twice(x):
+    return 2 * x
+
+print(twice(2), len(twice.stats.cache_hits))
+"""
+
+
+@pytest.mark.slow
+def test_what_a_read_only_installation_has_compiled_is_not_compiled_again(tmp_path):
+    (tmp_path / "loop.py").write_text(LOOP)
+
+    def run(*kind):
+        environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path.joinpath(*kind)) if kind else ""}
+        return subprocess.check_output([sys.executable, "loop.py", *kind], cwd=tmp_path, env=environment).split()
+
+    assert [run(), run("read-only"), run("writable")] == [[b"4", b"0"], [b"4", b"1"], [b"4", b"0"]]

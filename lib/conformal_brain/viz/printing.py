@@ -1,6 +1,7 @@
 """A figure as a PNG, PDF or SVG file of a given printed width."""
 
 import io
+import logging
 import re
 
 import matplotlib
@@ -21,6 +22,9 @@ column of 85 mm they have 5 points."""
 _MOST_PIXELS = LIMITS["pixels"].most ** 2 * 4
 """Four panels of the largest size, since each is rendered by itself."""
 _REAL_TEXT = {"pdf.fonttype": 42, "svg.fonttype": "none", "svg.hashsalt": "conformal-brain"}
+
+# The fonts of matplotlib's mathematics have odd dates, which fontTools would remark on in every PDF.
+logging.getLogger("fontTools.ttLib.tables._h_e_a_d").setLevel(logging.ERROR)
 
 
 def require_printable(width: float, dpi: float) -> None:
