@@ -5,6 +5,7 @@ import io
 import re
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 from ..errors import FileFormatError
 
@@ -143,3 +144,8 @@ def csv_bytes(rows: Iterable[Sequence[object]], separator: str = ",") -> bytes:
     for row in rows:
         (quoting if len(row) and str(row[0]).startswith("#") else plain).writerow([as_text(cell) for cell in row])
     return buffer.getvalue().encode()
+
+
+def frame_bytes(table: Any) -> bytes:
+    """A DataFrame as CSV, with empty cells where values are missing."""
+    return csv_bytes([list(table), *table.astype(object).where(table.notna(), "").itertuples(index=False)])

@@ -101,3 +101,8 @@ class Folder:
             self._file("arrays", name).unlink()
             self._sound.discard(name)
         remove_empty([self.path / "arrays"])
+
+
+def brief(record: Record) -> Record:
+    """Without its result, which stays on disk until it is asked for."""
+    return {name: value for name, value in record.items() if name != "result"}

@@ -17,9 +17,9 @@ from .._runtime.reads import unchanged
 from .._runtime.records import RECORDS, sha256
 from .._runtime.store import key_of
 from ..errors import ConformalBrainError, FileFormatError
-from ..io.tables import csv_bytes
+from ..io.tables import frame_bytes
 from .evaluation import Evaluator, Parcel
-from .folder import PLAN, TABLE, VERSION, Folder, Record, read_plan
+from .folder import PLAN, TABLE, VERSION, Folder, Record, brief, read_plan
 from .identity import Identity, for_workers
 from .points import Point, Value, named_file
 from .study import Sweep
@@ -43,7 +43,7 @@ class Run:
         self._files: dict[str, str] = {}
         name = name_of(function)
         self._require_room(name)
-        self._records = {key: _brief(record) for key in self._folder.keys() if (record := self._folder.record(key))}
+        self._records = {key: brief(record) for key in self._folder.keys() if (record := self._folder.record(key))}
         series = _valid_series(self._records.values(), identity.digest) or f"{identity.digest}-{uuid.uuid4().hex}"
         self.plan: dict[str, Any] = {
             "version": VERSION,
@@ -101,9 +101,10 @@ class Run:
             record, arrays = self._evaluator(*self._arguments(point))
             yield key, record, arrays
             if not self._jobs and len(todo) - k > 2 and record["seconds"] * (len(todo) - k) > _WORTH_WORKERS_SECONDS:
-                here = not self._can_be_sent()
+                here = not self._try_packing()
 
-    def _can_be_sent(self) -> bool:
+    def _try_packing(self) -> bool:
+        """Pack the function for workers. If it cannot be packed and none were asked for, all points run here."""
         try:
             self._parcel = self._parcel or Parcel.of(for_workers(self._evaluator.fresh(), self._identity.modules))
         except ConformalBrainError:
@@ -113,7 +114,7 @@ class Run:
         return bool(self._parcel)
 
     def _in_workers(self, todo: list[tuple[str, Point]]) -> Iterator[tuple[str, Record, dict[str, bytes]]]:
-        self._can_be_sent()
+        self._try_packing()
         pickled = cache(lambda value: for_workers(value.given, self._identity.modules))
         tasks = [({name: pickled(value) for name, value in p.items()}, self._arguments(p)[1]) for _, p in todo]
         with closing(run_all(cast(Parcel, self._parcel), tasks, self._jobs, self._scheduler)) as outcomes:
@@ -139,17 +140,16 @@ class Run:
         with closing(self._evaluated(todo)) as evaluated:  # type: ignore[type-var]
             for key, record, arrays in evaluated:
                 self._folder.write(key, record := record | {"series": self.plan["series"]}, arrays)
-                self._records[key] = _brief(record)
+                self._records[key] = brief(record)
                 bar.update()
         return [self._records[key] for key in keys]
 
     def finish(self, is_complete: bool) -> Sweep:
         """Write the table. Outdated points go only when all have succeeded, since they may be the only results."""
         study = Sweep(self._folder.path, self.plan, self._records)
-        cells = study.table.astype(object).where(study.table.notna(), "").itertuples(index=False)
         with self._outputs() as out:
             out.stage(self._folder.path / PLAN).write_text(json.dumps(self.plan), "utf-8")
-            out.stage(self._folder.path / TABLE).write_bytes(csv_bytes([list(study.table), *cells]))
+            out.stage(self._folder.path / TABLE).write_bytes(frame_bytes(study.table))
         outdated = [key for key, record in self._records.items() if record["series"] != self.plan["series"]]
         if outdated and is_complete and not study.table["error"].any():
             self._folder.remove(outdated)
@@ -171,10 +171,6 @@ def _valid_series(records: Iterable[Record], identity: str) -> str:
         if all(unchanged({name: written.get(name, stamp) for name, stamp in r["read"].items()}) for r in own):
             return series
     return ""
-
-
-def _brief(record: Record) -> Record:
-    return {name: value for name, value in record.items() if name != "result"}
 
 
 def name_of(function: Callable[..., Any]) -> str:

@@ -12,7 +12,7 @@ from .._runtime.arguments import validated
 from .._runtime.files import PathLike
 from ..errors import ConformalBrainError, FileFormatError, require_choice, warn
 from .encoding import decode
-from .folder import PLAN, TABLE, Folder, Record, read_plan
+from .folder import PLAN, TABLE, Folder, Record, brief, read_plan
 from .summary import SUBJECT_NAMES, means
 from .view import SweepView
 
@@ -214,7 +214,7 @@ def read_sweep(out: PathLike) -> Sweep:
         cure = f"It is a chapter's: read its {TABLE}." if (path / "sweep.json").exists() else "Check the path."
         raise FileFormatError(f"out, {out}, holds no sweep of a function. {cure}")
     plan, folder = read_plan(path), Folder(path)
-    records = {key: record | {"result": None} for key, _ in plan["points"] if (record := folder.record(key))}
+    records = {key: brief(record) for key, _ in plan["points"] if (record := folder.record(key))}
     if missing := sum(key not in records for key, _ in plan["points"]):
         warn(f"{missing} of the {len(plan['points'])} points in {out} have no result. Run the sweep again to add them.")
     return Sweep(path, plan, records)

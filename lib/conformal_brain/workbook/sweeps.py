@@ -22,7 +22,7 @@ from .._runtime.ownership import Outputs
 from .._runtime.parallel import run_all
 from ..errors import ConformalBrainError, FileFormatError, warn
 from ..io.files import reading, require_version
-from ..io.tables import csv_bytes
+from ..io.tables import frame_bytes
 from ..sweeps.folder import PLAN
 from ..viz.figures import png_bytes
 from .chapters import Chapter, find_chapters
@@ -129,7 +129,7 @@ def _summary(
     columns = [name for name in table if name not in ("run", "error")]  # the parameters, then the merits
     table = table[[*columns, "run", "error"]]
     results = (
-        csv_bytes([list(table), *table.astype(object).where(table.notna(), "").itertuples(index=False)]),
+        frame_bytes(table),
         png_bytes(merit_plots(table, varied, columns[len(grid) :])),
         png_bytes(contact_sheet(covers)),
     )
