@@ -1,17 +1,6 @@
 // The plot of a sweep's view, as SVG. view_figure.py draws the same for print.
 
-const SVG = "http://www.w3.org/2000/svg";
 const [WIDTH, HEIGHT, LEFT, BOTTOM, PAD] = [520, 320, 64, 44, 12];
-
-function element(tag, attributes = {}, ...children) {
-  const made = tag.startsWith("svg:") ? document.createElementNS(SVG, tag.slice(4)) : document.createElement(tag);
-  for (const [name, value] of Object.entries(attributes)) {
-    if (name.startsWith("on")) made[name] = value;
-    else if (value !== false) made.setAttribute(name, value);
-  }
-  made.append(...children); // text stays text
-  return made;
-}
 
 const isNumber = (value) => typeof value === "number";
 const written = (value) => (isNumber(value) && !Number.isInteger(value) ? String(+value.toPrecision(4)) : String(value ?? ""));

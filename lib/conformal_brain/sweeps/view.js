@@ -26,13 +26,6 @@ function onOneScale(scenes) {
   return scenes.map((scene) => (scene?.values ? { ...scene, limits, scale: scaled[0].scale } : scene));
 }
 
-function colourBar(scene, array) {
-  const scale = array(scene.scale), stops = [];
-  for (let k = 0; k < scale.length; k += 45) stops.push(`rgb(${scale.subarray(k, k + 3).join()})`);
-  const [low, high] = scene.limits.map((limit) => written(+limit.toPrecision(3)));
-  return element("span", { class: "bar" }, `${scene.label} ${low}`, element("i", { style: `background:linear-gradient(90deg,${stops})` }), high);
-}
-
 // `load(row)` promises {scenes, note}, whose arrays `array(name)` then has. `changed` hears of each new state.
 function mount(root, data, initial, { load, array, changed }) {
   const { columns, parameters, varied, measures } = data, all = columns.error.map((_, row) => row);
@@ -177,11 +170,7 @@ export default {
 // In a file of its own, all points are there, and their arrays are deflated and in base 64.
 function standAlone(root, { data, state, points, arrays }) {
   const inflated = new Map();
-  const inflate = async (name) => {
-    const bytes = Uint8Array.from(atob(arrays[name]), (letter) => letter.charCodeAt(0));
-    const stream = new Blob([bytes]).stream().pipeThrough(new DecompressionStream("deflate"));
-    inflated.set(name, typedArray(name, await new Response(stream).arrayBuffer()));
-  };
+  const inflate = async (name) => inflated.set(name, await decompressed(name, arrays[name]));
   const load = async (row) => {
     await Promise.all(points[row].arrays.filter((name) => !inflated.has(name)).map(inflate));
     return points[row];

@@ -2,11 +2,9 @@
 
 from __future__ import annotations
 
-import base64
 import html
 import json
 import math
-import zlib
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
@@ -23,7 +21,7 @@ from .._runtime.store import key_of
 from ..errors import ConformalBrainError, require_choice
 from ..mesh.core import Mesh
 from ..viz.inflation import inflated
-from ..viz.packing import colour_scale, packed
+from ..viz.packing import colour_scale, compressed, packed
 from ..viz.printing import FORMATS, printed, require_printable
 from ..viz.scene import Scene
 from .looks import NoSurface, default_scenes, given_scenes, moved
@@ -163,7 +161,7 @@ class SweepView:
             point, own = self._point(row)
             points.append(point)
             for name in own.keys() - arrays.keys():
-                arrays[name] = base64.b64encode(zlib.compress(own[name])).decode()
+                arrays[name] = compressed(name, own[name])
                 size += len(arrays[name])
             if size > _MOST_FILE_BYTES:
                 raise ConformalBrainError(

@@ -17,6 +17,7 @@ from .._runtime.diversion import diverted
 from .._runtime.limits import LIMITS
 from ..errors import ConformalBrainError, described
 from ..mesh.points import SurfacePoints, closest_points
+from .frames import stored_view
 from .k3d_view import K3dView
 from .scene import Scene, camera_axes
 
@@ -37,7 +38,9 @@ def widget(scene: Scene, height: int = 420) -> Any:
     k3d.Plot
         A cell that ends with it shows it.
     """
-    return K3dView(scene, height).plot
+    plot = K3dView(scene, height).plot
+    plot._stored_view = partial(stored_view, lambda: [scene], {})
+    return plot
 
 
 @contextmanager
@@ -164,6 +167,15 @@ class Explorer:
         ends = {name: _highest(self.controls[name]) for name in ("step", "time") if name in now}
         return list(self.scenes if now | ends == now else self._build(**now | ends))
 
+    def _coloured(self, surface: Scene, image: Scene) -> tuple[Scene, Scene]:
+        if (look := self._colourings[self.colouring.value]) is None:
+            return surface, image
+        changes = {"values": None, "uv": None, "limits": None, **(look(surface) if callable(look) else look)}
+        return surface.but(**changes), image.but(**changes)
+
+    def _frame(self, /, **values: Any) -> tuple[Scene, Scene]:
+        return self._coloured(*self._build(**values))
+
     def current(self) -> list[Scene]:
         """The two scenes as the controls have them now.
 
@@ -173,12 +185,7 @@ class Explorer:
             The surface, moved as far as the morph slider says, and its image, turned and scaled to match it. Both have
             the chosen colouring and the marks.
         """
-        surface, image = self.scenes
-        look = self._colourings[self.colouring.value]
-        if look is not None:
-            own = look(surface) if callable(look) else look
-            changes = {"values": None, "uv": None, "limits": None, **own}
-            surface, image = surface.but(**changes), image.but(**changes)
+        surface, image = self._coloured(*self.scenes)
         # The image is turned to face the camera as the surface does, so that one camera serves both.
         turn = camera_axes(image.view).T @ camera_axes(surface.view) * (surface.extent / image.extent)
         centre = image.box.mean(0)
@@ -239,6 +246,8 @@ class Explorer:
             row = w.HBox(controls, layout={"flex_flow": "row wrap"})
             self._box = w.VBox([row, panes, self.status])
             self._box.add_class("explorer")
+            others = ["colouring", "marking a point"]
+            self._box._stored_view = partial(stored_view, self._frame, self.controls, others=others, morph=True)
         return self._box
 
     def _ipython_display_(self) -> None:

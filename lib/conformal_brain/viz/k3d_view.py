@@ -2,7 +2,7 @@
 
 import io
 import time
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from functools import cache
 from typing import Any
 
@@ -20,8 +20,6 @@ _MOST_SOLID_SEGMENTS = 4000
 _DOUBLE_CLICK_SECONDS, _DOUBLE_CLICK_REACH = 0.5, 0.03
 """A click is the second of a double click if it comes this soon after the answer to the last, and this near to it in
 a scene that is 2 units long."""
-_APART = 2.2
-"""The distance between the centres of scenes that stand side by side in one plot."""
 Listener = Callable[[Mapping[str, Any]], object]
 
 
@@ -128,19 +126,3 @@ class K3dView:
                 drawable.close()
             for drawable in wanted:
                 self.plot += drawable
-
-
-def snapshot(scenes: Sequence[Scene]) -> str:
-    """A web page on which the scenes stand side by side, each as its own view has it, and can be turned."""
-    first, *others = views = [K3dView(scene) for scene in scenes]
-    axes = camera_axes(scenes[0].view)
-    for k, view in enumerate(views):
-        matrix = np.eye(4, dtype=np.float32)
-        matrix[:3, :3] = axes.T @ camera_axes(view.scene.view)
-        matrix[:3, 3] = _APART * (k - len(others) / 2) * axes[0]
-        for drawable in list(view.plot.objects):
-            drawable.model_matrix = matrix
-            first.plot += drawable
-    camera = first.plot.camera
-    first.plot.camera = [x * max(1, 0.65 * len(views)) for x in camera[:3]] + camera[3:]  # back, until all fit
-    return str(first.plot.get_snapshot(compression_level=3))

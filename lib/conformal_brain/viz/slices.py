@@ -1,7 +1,7 @@
 """Slices of an image with the outlines of masks or of surfaces."""
 
-import io
 from collections.abc import Mapping
+from functools import partial
 from itertools import cycle
 from typing import Any
 
@@ -18,7 +18,7 @@ from ..mesh.core import Mesh
 from ..mesh.voxels.image import Volume, bounding_box
 from ..mesh.voxels.labels import holds_many_labels
 from ._text import plain_legend
-from .figures import plots
+from .figures import plots, png_bytes
 from .scene import PALETTE
 
 PLANES = ("sagittal", "coronal", "axial")
@@ -133,16 +133,23 @@ def slice_viewer(image: Volume, masks: Mapping[str, Volume]) -> Any:
     """
     import ipywidgets as w
 
+    from .frames import stored_view
+
     plane = w.Dropdown(options=[(name, k) for k, name in enumerate(PLANES)], value=2, description="plane")
-    place = w.FloatSlider(0.55, min=0.02, max=0.98, step=0.01, description="slice", continuous_update=False)
+    place = w.FloatSlider(0.55, min=0.05, max=0.95, step=0.01, description="slice", continuous_update=False)
     picture = w.Image(format="png")
 
-    def update(_: object = None) -> None:
-        buffer = io.BytesIO()
-        slice_figure(image, masks, plane.value, (place.value,)).savefig(buffer, format="png")
-        picture.value = buffer.getvalue()
+    controls = {"plane": plane, "place": place}
 
-    for control in (plane, place):
+    def drawn(plane: int, place: float) -> bytes:
+        return png_bytes(slice_figure(image, masks, plane, (place,)))
+
+    def update(_: object = None) -> None:
+        picture.value = drawn(plane.value, place.value)
+
+    for control in controls.values():
         control.observe(update, "value")
     update()
-    return w.VBox([w.HBox([plane, place]), w.HBox([picture])])
+    box = w.VBox([w.HBox([plane, place]), w.HBox([picture])])
+    box._stored_view = partial(stored_view, drawn, controls)
+    return box

@@ -1,6 +1,7 @@
 // Scenes from packing.py, side by side on one canvas under one camera. The projection and the light are raster.py's.
 
 const TYPES = { f4: Float32Array, u4: Uint32Array, u1: Uint8Array };
+const SVG = "http://www.w3.org/2000/svg";
 const RADIANS_PER_PIXEL = 0.008;
 const STAMPS_PER_WIDTH = 3; // a curve is a row of discs, this many to its own width
 
@@ -25,6 +26,31 @@ void main() {
 
 function typedArray(name, buffer) {
   return new TYPES[name.slice(0, 2)](buffer);
+}
+
+// The inverse of packing.py's `compressed`.
+async function decompressed(name, text) {
+  const bytes = Uint8Array.from(atob(text), (letter) => letter.charCodeAt(0));
+  const stream = new Blob([bytes]).stream().pipeThrough(new DecompressionStream("deflate"));
+  const planes = new Uint8Array(await new Response(stream).arrayBuffer()), size = +name[1], count = planes.length / size;
+  return typedArray(name, planes.map((_, k) => planes[(k % size) * count + Math.floor(k / size)]).buffer);
+}
+
+function element(tag, attributes = {}, ...children) {
+  const made = tag.startsWith("svg:") ? document.createElementNS(SVG, tag.slice(4)) : document.createElement(tag);
+  for (const [name, value] of Object.entries(attributes)) {
+    if (name.startsWith("on")) made[name] = value;
+    else if (value !== false) made.setAttribute(name, value);
+  }
+  made.append(...children); // text stays text
+  return made;
+}
+
+function colourBar(scene, array) {
+  const scale = array(scene.scale), stops = [];
+  for (let k = 0; k < scale.length; k += 45) stops.push(`rgb(${scale.subarray(k, k + 3).join()})`);
+  const [low, high] = scene.limits.map((limit) => String(+limit.toPrecision(3)));
+  return element("span", { class: "bar" }, `${scene.label} ${low}`, element("i", { style: `background:linear-gradient(90deg,${stops})` }), high);
 }
 
 function normalsOf(p, faces) {
@@ -64,9 +90,13 @@ function stamps(segments, width) {
 }
 
 const extentOf = (scene) => Math.max(...scene.box[1].map((high, i) => high - scene.box[0][i]));
+const centreOf = (scene) => scene.box[0].map((low, i) => (low + scene.box[1][i]) / 2);
+const transposed = (a) => a.map((row, i) => row.map((_, j) => a[j][i]));
+const product = (a, b) => a.map((row) => row.map((_, j) => row.reduce((sum, x, k) => sum + x * b[k][j], 0)));
 
 // Drag to turn, scroll to zoom, drag with Shift to move, and double-click to go back. `array` gives an array by its
-// name, and `turned` hears of the camera's axes after a drag.
+// name, and `turned` hears of the camera's axes after a drag. If `independent` is set, each scene fills its panel and is
+// turned from its own view; and the wheel scrolls the page until the canvas has the focus.
 class Surfaces {
   constructor(canvas, array, turned = () => {}) {
     Object.assign(this, { canvas, array, panels: [], axes: null, zoom: 1, shift: [0, 0], normals: new Map() });
@@ -79,15 +109,29 @@ class Surfaces {
     }
     gl.linkProgram(this.program); gl.useProgram(this.program); gl.enable(gl.DEPTH_TEST);
     this.buffers = [];
-    canvas.onpointerdown = (event) => canvas.setPointerCapture(event.pointerId);
-    canvas.onpointermove = (event) => canvas.hasPointerCapture(event.pointerId) && this.drag(event);
+    let last;
+    canvas.onpointerdown = (event) => canvas.setPointerCapture((last = event).pointerId);
+    canvas.onpointermove = (event) => {
+      if (!canvas.hasPointerCapture(event.pointerId) || event.pointerId !== last.pointerId) return;
+      this.drag(event.clientX - last.clientX, event.clientY - last.clientY, event.shiftKey);
+      last = event;
+    };
+    canvas.onpointerleave = () => canvas.blur();
     canvas.onpointerup = () => turned(this.axes);
     canvas.ondblclick = () => { Object.assign(this, { axes: null, zoom: 1, shift: [0, 0] }); this.draw(); turned(null); };
-    canvas.onwheel = (event) => { event.preventDefault(); this.zoom *= Math.exp(-event.deltaY / 600); this.draw(); };
-    new ResizeObserver(() => this.draw()).observe(canvas);
+    canvas.onwheel = (event) => {
+      if (this.independent && document.activeElement !== canvas) return;
+      event.preventDefault(); this.zoom *= Math.exp(-event.deltaY / 600); this.draw();
+    };
+    (this.observer = new ResizeObserver(() => this.draw())).observe(canvas);
   }
 
-  drag({ movementX, movementY, shiftKey }) {
+  close() {
+    this.observer?.disconnect(); cancelAnimationFrame(this.request);
+    this.gl?.getExtension("WEBGL_lose_context")?.loseContext(); this.canvas.remove();
+  }
+
+  drag(movementX, movementY, shiftKey) {
     if (!this.panels.some(Boolean)) return;
     if (shiftKey) {
       this.shift = [this.shift[0] + movementX / this.pixelsPerMm, this.shift[1] - movementY / this.pixelsPerMm];
@@ -157,12 +201,13 @@ class Surfaces {
       if (!panel) return;
       const { scene, surface, overlays } = panel;
       // Surfaces of like size share a scale. A unit sphere beside a brain gets its own.
-      const extent = extentOf(scene) > largest / 3 ? largest : extentOf(scene);
+      const extent = extentOf(scene) > largest / 3 && !this.independent ? largest : extentOf(scene);
       const pixelsPerMm = (this.zoom * Math.min(wide, 1.25 * height)) / (1.06 * extent) / (isRound(scene) && wide > height ? 1.25 : 1);
       this.pixelsPerMm = (pixelsPerMm * extent) / largest / devicePixelRatio;
       gl.viewport(k * wide, 0, wide, height);
-      gl.uniformMatrix3fv(at("axes"), true, (this.axes ?? scene.axes).flat());
-      gl.uniform3fv(at("centre"), scene.box[0].map((low, i) => (low + scene.box[1][i]) / 2));
+      const axes = this.axes && this.independent ? product(product(this.axes, transposed(shown[0].scene.axes)), scene.axes) : this.axes;
+      gl.uniformMatrix3fv(at("axes"), true, (axes ?? scene.axes).flat());
+      gl.uniform3fv(at("centre"), centreOf(scene));
       gl.uniform3f(at("scale"), (2 * pixelsPerMm) / wide, (2 * pixelsPerMm) / height, -1 / extent);
       gl.uniform2fv(at("shift"), this.shift.map((mm) => (mm * extent) / largest));
       gl.uniform1f(at("dimmed"), scene.uv ? 0.45 : 1); gl.uniform1f(at("size"), 0); gl.uniform1f(at("lift"), 0);

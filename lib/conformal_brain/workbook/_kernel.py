@@ -12,12 +12,13 @@ from typing import Any
 import cloudpickle
 import matplotlib
 from ipykernel.kernelapp import IPKernelApp
+from IPython.core.formatters import JSONFormatter
 
 from .._runtime.base import COMPILING
 from .._runtime.process import end_with
 from .._runtime.reads import Reads
 from .._runtime.store import location
-from .kernels import FIGURES, READS, WARNING
+from .kernels import FIGURES, FRAMES, READS, WARNING
 
 
 def _is_notebook(path: Path) -> bool:
@@ -27,6 +28,7 @@ def _is_notebook(path: Path) -> bool:
 
 class KernelApp(IPKernelApp):
     reads: Reads
+    frames: int
     shell: Any
 
     def init_poller(self) -> None:
@@ -34,7 +36,16 @@ class KernelApp(IPKernelApp):
 
     def start(self) -> None:
         self._at_start = os.getcwd(), list(warnings.filters)
+        if self.frames:
+            formatter = JSONFormatter(format_type=FRAMES, print_method="_repr_frames_")
+            formatter.for_type("ipywidgets.widgets.widget.Widget", self._frames_of)
+            self.shell.display_formatter.formatters[FRAMES] = formatter
         super().start()
+
+    def _frames_of(self, widget: Any) -> dict[str, Any]:
+        from ..viz.frames import stored_views
+
+        return {"views": stored_views(widget, self.frames)}
 
     def finish(self, out: str, keep_figures: bool) -> None:
         """End a notebook: write what it read and the figures of its `report`, and leave nothing to the next one."""
@@ -50,8 +61,9 @@ class KernelApp(IPKernelApp):
 
 
 if __name__ == "__main__":
-    parent, scratch = sys.argv[1:3]
-    del sys.argv[1:3]
+    parent, scratch, frames = sys.argv[1:4]
+    del sys.argv[1:4]
+    KernelApp.frames = int(frames)
     end_with(int(parent), lambda: scratch)
     COMPILING.setLevel(logging.CRITICAL)  # the notice would end up in the book
     warnings.formatwarning = lambda message, *_, **__: f"{WARNING}{message}\n"  # without the scratch folder's path

@@ -21,6 +21,8 @@ FIGURES, READS = ".figures.pickle", ".reads.json"
 """What a run gives beside its report: its matplotlib figures, and the stamps of the user's files that it read."""
 WARNING = "Warning: "
 """How a warning begins in a notebook's output."""
+FRAMES = "application/vnd.conformal-brain.frames+json"
+"""The type of output under which a run for the book stores a widget's frames."""
 Files = dict[str, bytes]
 _LAST_CELL = "get_ipython().kernel.parent.finish({out!r}, {keep_figures!r})"
 _FIRST_WITH_IDS = 5
@@ -40,6 +42,8 @@ class Job:
     parameters: dict[str, Any]
     done: Callable[[Files], object]
     keep_figures: bool = False
+    frames: int = 0
+    """How many frames to store of each widget, at most."""
 
 
 def _variables(scratch: Path) -> dict[str, str]:
@@ -51,7 +55,7 @@ def _variables(scratch: Path) -> dict[str, str]:
     return variables | dict.fromkeys(("TMPDIR", "IPYTHONDIR", "JUPYTER_RUNTIME_DIR"), str(scratch))
 
 
-def _kernel_manager(scratch: Path, children: Children) -> Any:
+def _kernel_manager(scratch: Path, children: Children, frames: int) -> Any:
     """A manager that starts the current Python. It uses socket files if it can, since ports may collide."""
     from jupyter_client.kernelspec import KernelSpec
     from jupyter_client.manager import AsyncKernelManager
@@ -61,7 +65,7 @@ def _kernel_manager(scratch: Path, children: Children) -> Any:
     transport = {"transport": "ipc", "ip": sockets} if fits else {}
     # -P keeps the working directory from shadowing modules; with frozen modules, the kernel's debugger prints a warning
     python = [sys.executable, "-P", "-Xfrozen_modules=off"]
-    command = [*python, "-m", f"{__package__}._kernel", str(os.getpid()), str(scratch)]
+    command = [*python, "-m", f"{__package__}._kernel", str(os.getpid()), str(scratch), str(frames)]
 
     class Manager(AsyncKernelManager):
         def __init__(self) -> None:
@@ -120,7 +124,7 @@ def _execute_all(jobs: Sequence[Job], children: Children) -> None:
 
     logging.getLogger("papermill").setLevel(logging.CRITICAL)
     with tempfile.TemporaryDirectory(prefix="", ignore_cleanup_errors=True) as folder:
-        manager = _kernel_manager(Path(folder), children)
+        manager = _kernel_manager(Path(folder), children, max(job.frames for job in jobs))
         try:
             run_sync(manager.start_kernel)()  # it loads the library while we load papermill
             for k, job in enumerate(jobs):

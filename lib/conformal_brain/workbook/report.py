@@ -17,7 +17,7 @@ from ..errors import ConformalBrainError, described, warn
 from ..io.tables import csv_bytes
 from ..viz.explorer import Explorer
 from ..viz.figures import png_bytes
-from ..viz.k3d_view import snapshot
+from ..viz.frames import view_page
 from ..viz.scene import Scene
 from .credits import credit
 from .folders import report_outputs
@@ -334,6 +334,8 @@ class Report:
     def explore(self, explorer: Explorer, *, final: Sequence[Scene] = ()) -> None:
         """Show a widget, and keep a view of the run's final state, which can be turned without Python.
 
+        The book and the slides show the widget itself, from stored frames of its first slider.
+
         Parameters
         ----------
         explorer
@@ -344,4 +346,4 @@ class Report:
         """
         display(explorer.widget())
         if self._folder and "view.html" not in self._written:
-            self._write("view.html", snapshot(final or explorer.final()).encode())
+            self._write("view.html", view_page(final or explorer.final()).encode())

@@ -1,5 +1,6 @@
 """Running chapters into a folder of reports."""
 
+import sys
 from collections.abc import Mapping, Sequence
 from contextlib import closing
 from pathlib import Path
@@ -16,6 +17,7 @@ from .chapters import find_chapters
 from .folders import input_files, require_room_for_report, write_report
 from .gallery import require_room_for_gallery, write_gallery
 from .item_reports import remove_unshown, require_room_for_item, write_item
+from .kernels import warnings_in
 from .ledger import read_reports
 from .paper_items import items_shown
 from .runs import run_with_items
@@ -106,6 +108,8 @@ def reproduce(
                     try:
                         files, items = outcome.value
                         write_report(folder / name, files, inputs, overwrite)
+                        for message in warnings_in(files):  # the book leaves them out
+                            tqdm.write(f"{name} warns: {message}", sys.stderr)
                         for key, made in items.items():
                             write_item(folder, key, made, inputs, overwrite)
                     except ConformalBrainError as refusal:  # a chapter's files are known only after it has run

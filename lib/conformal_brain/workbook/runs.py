@@ -15,6 +15,8 @@ from .manifest import MANIFEST, empty_manifest, input_hashes
 from .paper_items import Item, items_shown
 
 _PRIVATE = (FIGURES, READS, *RECORDS)
+_FRAMES, _QUICK_FRAMES = 12, 3
+"""How many positions of a widget's slider the book gets. Each takes up to half a second, and 0.4 MB."""
 
 
 class _Run:
@@ -48,11 +50,10 @@ class _Run:
         if keep and READS in files:  # a notebook that calls exit() leaves none
             store.put(self._key, self.files)
 
-    def job(self, keep: bool = True) -> Job:
-        notebook = self.notebook
-        return Job(
-            notebook.name, notebook.source, self.parameters, partial(self._finish, keep), isinstance(notebook, Item)
-        )
+    def job(self, keep: bool = True, for_book: bool = False) -> Job:
+        notebook, done = self.notebook, partial(self._finish, keep)
+        frames = (_QUICK_FRAMES if self._used.get("quick") else _FRAMES) if for_book else 0
+        return Job(notebook.name, notebook.source, self.parameters, done, isinstance(notebook, Item), frames)
 
     @property
     def report(self) -> Files:
@@ -75,20 +76,21 @@ def _is_built_in(chapter: Chapter) -> bool:
 
 
 def run_with_items(
-    chapter: Chapter, parameters: Mapping[str, Any], reuse: bool = True
+    chapter: Chapter, parameters: Mapping[str, Any], reuse: bool = True, for_book: bool = True
 ) -> tuple[Files, dict[str, Files]]:
     """The report of a chapter, and by name those of the papers' notebooks that it shows.
 
     With `reuse`, a built-in chapter runs only if something has changed. The user's own may depend on anything.
+    A run `for_book` also stores frames of each widget.
     """
     items = [_Run(*call) for call in items_shown(chapter, parameters)]
     jobs = [run.job() for run in items if not run.recall()]
-    own, reuse = _Run(chapter, parameters, items), reuse and _is_built_in(chapter)
+    own, reuse = _Run(chapter, parameters, items), reuse and for_book and _is_built_in(chapter)
     if jobs or not (reuse and own.recall()):
-        run_notebooks([*jobs, own.job(reuse)])
+        run_notebooks([*jobs, own.job(reuse, for_book)])
     return own.report, {run.notebook.name: run.report for run in items}
 
 
 def run_chapter(chapter: Chapter, parameters: Mapping[str, Any]) -> Files:
     """Run a chapter anew in a scratch folder, and return the files that it made by name."""
-    return run_with_items(chapter, parameters, reuse=False)[0]
+    return run_with_items(chapter, parameters, reuse=False, for_book=False)[0]

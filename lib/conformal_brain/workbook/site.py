@@ -31,7 +31,8 @@ def site_outputs(out: Path, chapters: Sequence[str], inputs: Sequence[Path], ove
 def _stamp(out: Path, reports: Reports, site: Iterable[Path]) -> str:
     """A hash of all that the book is made from, and of the names of its files."""
     made = [file for name in (*reports, FOLDER) for file in (out / name).rglob("[!.]*") if file.is_file()]
-    manual = [*bundled("docs").iterdir(), *bundled("data").glob("[A-Z]*"), *Path(__file__).parent.glob("book/*.css")]
+    scripts = [file for kind in ("css", "js") for file in Path(__file__).parents[1].rglob(f"*.{kind}")]
+    manual = [*bundled("docs").rglob("*"), *bundled("data").glob("[A-Z]*"), *scripts]
     names = sorted(file.as_posix() for file in site if file.name != _STAMP and not file.name.startswith("."))
     return key_of(digest(made), digest(filter(Path.is_file, manual)), names)
 

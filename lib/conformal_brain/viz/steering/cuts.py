@@ -17,7 +17,7 @@ from ...mesh.paths import short_legs
 from ..scene import Scene
 from ..scenes import domain_scene, patch_colour
 from .editor import Editor
-from .task import DOT, Marks, Start, State, Task, backdrop, literal, with_waypoints
+from .task import DOT, Marks, Start, State, Task, backdrop, literal, towards, with_waypoints
 
 
 class _Cuts(Task):
@@ -58,6 +58,10 @@ class _Cuts(Task):
         state = super().clicked(state, vertex, view)
         self._paths(state.marks)
         return state
+
+    def examples(self) -> dict[str, Marks]:
+        two = {f"cut {k}": towards(self.mesh, (1, y, 0.6), (1, y, 0)) for k, y in ((1, 1), (2, -1))}
+        return {"two cuts": two, "three cuts": two | {"cut 3": towards(self.mesh, (1, 0.2, -0.8), (1, -0.4, -0.6))}}
 
     def solve(self, state: State) -> tuple[Any, str]:
         cuts = self._long_enough(state.marks)

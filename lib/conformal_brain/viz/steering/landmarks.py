@@ -18,7 +18,7 @@ from ...registration.register import of_one_side, register
 from ...sulci.hemisphere import Hemisphere
 from ..scene import PALETTE, Scene, tint
 from .editor import Editor
-from .task import Marks, Start, State, Task, backdrop, beside, vertices_of, with_waypoints
+from .task import Marks, Start, State, Task, backdrop, beside, towards, vertices_of, with_waypoints
 
 _METHODS = ("landmarks", "moebius", "rotation")
 _WEIGHTS = (1.0, 3.0, 10.0, 30.0, 100.0)
@@ -74,6 +74,11 @@ class _Landmarks(Task):
     def _registered(self, pairs: tuple[tuple[str, Any], ...], method: str, weight: float) -> Registration:
         one, other = ({name: ids[k] for name, ids in pairs} for k in (0, 1))
         return register(self.both[0], self.both[1], method=method, weight=weight, landmarks=(one, other))
+
+    def examples(self) -> dict[str, Marks]:
+        places = {"front": (0.2, 1, 0), "back": (0.2, -1, 0), "top": (0.7, 0, 1), "temporal": (0.5, 0.4, -1)}
+        pairs = list(zip(places, zip(*(towards(mesh, *places.values()) for mesh in self.clickable))))
+        return {"three pairs": dict(pairs[:3]), "four pairs": dict(pairs)}
 
     def solve(self, state: State) -> tuple[Any, str]:
         pairs, hint = _complete(state.marks), "Click a point on one brain, and then its partner on the other."

@@ -1,7 +1,9 @@
 """An editor's buttons, views and status line, and what the mouse does in them."""
 
 import html
+import re
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -10,9 +12,11 @@ import ipywidgets as w
 import numpy as np
 from matplotlib.colors import to_hex
 
+from ..._runtime.diversion import diverted
 from ...errors import ConformalBrainError
 from ...mesh.remesh import icosphere
 from ..explorer import answering
+from ..frames import stored_view
 from ..k3d_view import K3dView
 from ..scene import Scene
 from .task import State
@@ -71,6 +75,24 @@ class Panel:
         self.box = w.VBox([above, w.HBox(self.panes), below, self.status, self.code]).add_class("steering")
         self._draw(scenes)
         self._sync()
+        self.box._stored_view = self._stored_view
+
+    def _stored_view(self, most: int) -> dict[str, Any]:
+        """The present clicks, or examples if they give no result."""
+        examples = {}
+        for words, marks in self.task.examples().items() if self.editor.result is None else ():
+            with suppress(ConformalBrainError), diverted(lambda warning: None):  # it may not suit this surface
+                self.task.solve(replace(self.editor._state, marks=marks))
+                examples[words] = marks
+        controls = {"marks": w.SelectionSlider(options=examples, description="example")} if examples else {}
+        return stored_view(self._frame, controls, most, ["your own clicks", "the buttons and menus"])
+
+    def _frame(self, **changes: Any) -> list[Scene]:
+        state = replace(self.editor._state, **changes)
+        result, message = self.task.solve(state)
+        first, *rest = self.task.scenes(state, result, self.inflate.value)
+        title = re.split(r" (?:Click|The next click)", message)[0]
+        return [first.but(title=title), *(scene.but(title="") for scene in rest)]
 
     def _watch(self, control: Any, action: Callable[[Any], object]) -> None:
         control.observe(lambda change: None if self._syncing else self._do(partial(action, change.new)), "value")

@@ -12,7 +12,7 @@ from ...papers.gu.conformal_net import graticule
 from ...sphere.mapping import spherical_map
 from ..scene import PALETTE, Scene
 from .editor import Editor
-from .task import DOT, Marks, Start, State, Task, backdrop
+from .task import DOT, Marks, Start, State, Task, backdrop, towards
 
 _NET = 8
 """The curves of the net are 180° / 8 apart."""
@@ -40,6 +40,11 @@ class _Poles(Task):
         if any(name not in self.names or len(ids) != 1 for name, ids in marks.items()):
             raise ConformalBrainError(f"start has {', '.join(marks)}. Give one point 'north' and one point 'south'.")
         return marks
+
+    def examples(self) -> dict[str, Marks]:
+        front, back, top, bottom, near = towards(self.mesh, (0, 1, 0), (0, -1, 0), (0, 0, 1), (0, 0, -1), (1, 0, 1))
+        poles = {"front and back": (front, back), "top and bottom": (top, bottom), "close together": (top, near)}
+        return {words: {"north": (north,), "south": (south,)} for words, (north, south) in poles.items()}
 
     def solve(self, state: State) -> tuple[Any, str]:
         if len(state.marks) < 2:

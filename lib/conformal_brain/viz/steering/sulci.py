@@ -14,7 +14,7 @@ from ...mesh.core import Mesh
 from ...sulci.tracing import METHODS, Tracer, joined
 from ..scene import Scene
 from .editor import Editor
-from .task import Marks, Start, State, Task, backdrop, beside, literal, vertices_of, with_waypoints
+from .task import Marks, Start, State, Task, backdrop, beside, literal, towards, vertices_of, with_waypoints
 
 
 class _Sulci(Task):
@@ -35,6 +35,10 @@ class _Sulci(Task):
     def files(self, path: PathLike, state: State, result: Any) -> dict[Path, Mapping[str, Array]]:
         curves = {name: curve.points for name, curve in (result or {}).items()}
         return {Path(path).expanduser(): curves} | super().files(beside(path, "clicks"), state, result)
+
+    def examples(self) -> dict[str, Marks]:
+        clicks = towards(self.mesh, (0.3, -0.2, 1), (1, 0.15, 0.3), (1, 0.7, 0.2))
+        return {"two clicks": {"curve 1": clicks[:2]}, "three clicks": {"curve 1": clicks}}
 
     def solve(self, state: State) -> tuple[Any, str]:
         curves = {}

@@ -8,7 +8,9 @@ from itertools import count
 from pathlib import Path
 from typing import Any, TypeAlias
 
-from ..._runtime.base import Array, norm
+import numpy as np
+
+from ..._runtime.base import Array, norm, unit
 from ..._runtime.files import PathLike
 from ...errors import warn
 from ...io.landmarks import read_landmarks
@@ -73,6 +75,17 @@ def vertices_of(mesh: Mesh, start: Start, which: Any = slice(None)) -> Marks:
     return marks
 
 
+def towards(mesh: Mesh, *directions: tuple[float, float, float]) -> tuple[int, ...]:
+    """The outer vertex in each direction (lateral, anterior, superior) from the centre of the bounding box."""
+    used = np.flatnonzero(mesh.topology.used)
+    points = mesh.vertices[used]
+    rays = (points - (points.min(0) + points.max(0)) / 2) / np.maximum(np.ptp(points, axis=0), _ROUNDING_MM)
+    rays[:, 0] *= 1 if side_of_structure(mesh.metadata.get("structure")) == "right" else -1
+    along = rays @ unit(np.array(directions, float)).T
+    aside = np.sqrt(np.maximum(norm(rays)[:, None] ** 2 - along**2, 0))
+    return tuple(used[(along - 2 * aside).argmax(0)].tolist())
+
+
 def literal(marks: Marks) -> str:
     """The marks as Python, one to a line."""
     return "{\n" + "".join(f"    {name!r}: {list(ids)},\n" for name, ids in marks.items()) + "}"
@@ -109,6 +122,10 @@ class Task(ABC):
     def files(self, path: PathLike, state: State, result: Any) -> dict[Path, Mapping[str, Array]]:
         """The landmarks to write to each file."""
         return {Path(path).expanduser(): {name: self.mesh.vertices[list(ids)] for name, ids in state.marks.items()}}
+
+    @abstractmethod
+    def examples(self) -> dict[str, Marks]:
+        """Clicks for the book, where the reader cannot click, by a few words on them."""
 
     @abstractmethod
     def solve(self, state: State) -> tuple[Any, str]:

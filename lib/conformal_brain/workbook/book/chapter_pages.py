@@ -14,10 +14,12 @@ from ..folders import report_outputs
 from ..gallery import markdown_entries
 from ..kernels import EXECUTED
 from .links import link_to_pages
+from .outputs import html_output, page_cells, saver, without_folders
 
 EXTRA = "_extra"
 """Sphinx copies what is in this folder of the sources to the top of the site."""
-_WIDGET = "application/vnd.jupyter.widget-view+json"
+_FILES = "_outputs"
+"""The site's folder of the figures and frames that cells show."""
 _ITEM_LINK = re.compile(r'(<a href="papers/[^"]+)\.ipynb')
 """The link from a chapter to a paper's notebook, which `Report.item` shows."""
 
@@ -30,17 +32,6 @@ def publish(file: Path, sources: Path, folder: str = "") -> str:
     return quote(address)
 
 
-def html_output(text: str) -> dict[str, Any]:
-    return {"output_type": "display_data", "metadata": {}, "data": {"text/html": text}}
-
-
-def _widget_placeholder(view: str) -> dict[str, Any]:
-    """What a page shows for a widget, which needs Python: a note, under the saved view if there is one."""
-    frame = f'<iframe src="{view}" title="3-D view" loading="lazy"></iframe>' if view else ""
-    turn = "Drag to turn the surface. " if view else ""
-    return html_output(f'{frame}<p class="caption">{turn}The controls of this widget work in JupyterLab.</p>')
-
-
 def provenance(manifest: dict[str, Any]) -> str:
     """HTML: a collapsed list of the parameters, inputs and versions of the run."""
     rows = [
@@ -48,21 +39,25 @@ def provenance(manifest: dict[str, Any]) -> str:
         for key in ("parameters", "inputs", "versions")
     ]
     rows += [[f"SHA-256 of the {key}", manifest[key]] for key in ("library", "built-in data")]
-    table = "".join(f"<dt>{html.escape(name)}</dt><dd>{html.escape(value)}</dd>" for name, value in rows)
+    table = "".join(
+        f"<dt>{html.escape(name)}</dt><dd>{html.escape(without_folders(value))}</dd>" for name, value in rows
+    )
     return f'<details class="run"><summary>What this page was computed from</summary><dl>{table}</dl></details>'
 
 
-def cells_of(executed: Path, manifest: dict[str, Any], name: str, pages: Collection[str]) -> list[dict[str, Any]]:
+def cells_of(
+    executed: Path, manifest: dict[str, Any], name: str, sources: Path, pages: Collection[str]
+) -> list[dict[str, Any]]:
     """An executed notebook's cells for the page `name`, with the parameters that it ran with, and links to `pages`."""
-    cells = json.loads(executed.read_bytes())["cells"]
-    cells = [cell for cell in cells if "injected-parameters" not in cell["metadata"].get("tags", ())]
+    cells = page_cells(executed.read_bytes(), saver(sources / EXTRA / _FILES, "../" * name.count("/") + _FILES))
     for cell in cells:
-        cell["source"] = "".join(cell["source"])
         if cell["cell_type"] == "markdown":
             cell["source"] = link_to_pages(cell["source"], f"notebooks/{name}", name, pages)
         if "parameters" in cell["metadata"].get("tags", ()) and manifest["parameters"]:
             used = ", ".join(f"{key} = {value!r}" for key, value in manifest["parameters"].items())
-            cell["outputs"] = [html_output(f'<p class="caption">This page ran with {html.escape(used)}.</p>')]
+            cell["outputs"] = [
+                html_output(f'<p class="caption">This page ran with {html.escape(without_folders(used))}.</p>')
+            ]
         for data in (output.get("data", {}) for output in cell.get("outputs", ())):
             if "text/html" in data:
                 data["text/html"] = _ITEM_LINK.sub(r"\1.html", "".join(data["text/html"]))
@@ -82,19 +77,11 @@ def write_cells(file: Path, cells: list[dict[str, Any]]) -> None:
 
 
 def write_chapter(folder: Path, manifest: dict[str, Any], sources: Path, pages: Collection[str]) -> None:
-    ours = report_outputs(folder).is_ours
-    if not ours(folder / EXECUTED):
+    if not report_outputs(folder).is_ours(folder / EXECUTED):
         note = "These are the chapter's figures and tables. Run it to get its text too."
         entries = markdown_entries(folder, manifest["entries"], lambda file: publish(file, sources))
         parts = [f"# {plain(manifest['title'])}", note, *entries, provenance(manifest)]
         (sources / f"{folder.name}.md").write_text("\n\n".join(parts), "utf-8")
         return
-    cells = cells_of(folder / EXECUTED, manifest, folder.name, pages)
-    view = publish(folder / "view.html", sources) if ours(folder / "view.html") else ""
-    for cell in cells:
-        for k, output in enumerate(cell.get("outputs", ())):
-            if _WIDGET in output.get("data", {}):
-                is_explorer = ".explore(" in cell["source"]
-                cell["outputs"][k] = _widget_placeholder(view if is_explorer else "")
-                view = "" if is_explorer else view  # a report keeps the view of its first explorer only
+    cells = cells_of(folder / EXECUTED, manifest, folder.name, sources, pages)
     write_cells(sources / f"{folder.name}.ipynb", cells)

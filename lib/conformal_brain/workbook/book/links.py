@@ -6,7 +6,7 @@ from collections.abc import Collection
 
 from .reference import FIRST_PAGE
 
-_LINK = re.compile(r"(?<!!)\[([^\]]+)\]\((\.\./[^)]+|[\w/]+\.ipynb[^)]*)\)")
+_LINK = re.compile(r"(!?)\[([^\]]+)\]\((\.\./[^)]+|[\w/]+\.ipynb[^)]*)\)")
 _PAGES = {"lib/conformal_brain/__init__.pyi": f"{FIRST_PAGE}.rst", "reports/README.md": "findings.md"}
 """Files of the repository, and the sources of the pages that replace them in the book."""
 
@@ -19,9 +19,11 @@ def link_to_pages(text: str, file: str, page: str, notebooks: Collection[str]) -
     """
 
     def relink(link: re.Match[str]) -> str:
-        words, top = link[1], "../" * page.count("/")
-        path, mark, place = link[2].partition("#")
+        words, top = link[2], "../" * page.count("/")
+        path, mark, place = link[3].partition("#")
         target = posixpath.normpath(posixpath.join(posixpath.dirname(file), path))
+        if link[1]:  # a picture
+            return f"![{words}]({top}{target})" if target.startswith("docs/") else link[0]
         if target in _PAGES:
             return f"[{words}]({top}{_PAGES[target]})"
         if (name := target.removeprefix("notebooks/").removesuffix(".ipynb")) in notebooks:

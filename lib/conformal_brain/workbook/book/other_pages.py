@@ -18,17 +18,21 @@ from .links import link_to_pages
 from .paper_pages import item_cards, toctree
 
 _MANUAL = (
-    "figures own-data cortex standard-space shapes commands sweeps steering teaching library departures validation "
-    "performance limits extending"
+    "figures own-data cortex standard-space shapes commands sweeps steering teaching lectures marking classroom "
+    "library departures validation performance limits extending"
 ).split()
 """The pages of docs/ in reading order; any other follows them."""
+PRELIMINARIES = ("docs/primer", "docs/glossary", "docs/notation")
+"""The pages of docs/ that stand before the chapters."""
 
 
 def _chapter_cards(out: Path, reports: Reports, sources: Path) -> str:
     cards = []
     for name, manifest in reports.items():
         cover = out / name / manifest.get("cover", "")
-        picture = f'<img src="{publish(cover, sources)}" alt="" loading="lazy">' if cover.is_file() else ""
+        captions = {entry["file"]: entry["caption"] for entry in manifest["entries"]}
+        alt = html.escape(" ".join(captions.get(cover.name, "").split()))
+        picture = f'<img src="{publish(cover, sources)}" alt="{alt}" loading="lazy">' if cover.is_file() else ""
         cards.append(f'<a href="{quote(name)}.html"><b>{html.escape(manifest["title"])}</b>{picture}</a>')
     return f'<div class="cards chapters">{"".join(cards)}</div>'
 
@@ -74,5 +78,6 @@ def write_manual(sources: Path, pages: Sequence[str]) -> list[str]:
     for page in (*sources.glob("docs/*.md"), sources / "data/README.md"):
         name = page.relative_to(sources).as_posix()
         page.write_text(link_to_pages(page.read_text("utf-8"), name, name, pages), "utf-8")
-    names = dict.fromkeys([*_MANUAL, *sorted(page.stem for page in (sources / "docs").glob("*.md"))])
+    present = sorted(page.stem for page in sources.glob("docs/*.md"))
+    names = dict.fromkeys(name for name in (*_MANUAL, *present) if name in present)
     return [*(f"docs/{name}" for name in names), "data/README"]

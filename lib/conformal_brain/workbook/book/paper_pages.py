@@ -73,7 +73,7 @@ def _write_item(item: ItemReport, chapter: str, sources: Path, pages: Collection
         parts = [f"# {plain(item.title)}", _result(item, entries, chapter, sources), provenance(item.manifest)]
         (sources / f"{name}.md").write_text("\n\n".join(parts), "utf-8")
         return
-    cells, main = cells_of(item.executed, item.manifest, name, pages), entries[:1]
+    cells, main = cells_of(item.executed, item.manifest, name, sources, pages), entries[:1]
     for entry in main:
         _without(cells, entry)
     title, text = re.split(r"\n|$", cells[0]["source"], maxsplit=1)

@@ -12,8 +12,8 @@ from pkgutil import resolve_name
 from types import ModuleType
 from typing import Any
 
-_TOP = "conformal_brain"
-FIRST_PAGE = f"reference/{_TOP}"
+TOP = "conformal_brain"
+FIRST_PAGE = f"reference/{TOP}"
 _PARTS_OF_RESULTS = (
     "sweeps.view.SweepView",
     "papers.wang.patch.Patch",
@@ -35,24 +35,24 @@ def public_names(package: ModuleType) -> dict[str, Any]:
 
 
 def packages() -> list[ModuleType]:
-    top = import_module(_TOP)
+    top = import_module(TOP)
     return [top, *filter(inspect.ismodule, public_names(top).values())]
 
 
 def result_classes() -> list[type]:
     """The classes that public functions return, but that have no public name."""
     named = [thing for package in packages() for thing in public_names(package).values() if callable(thing)]
-    found = {resolve_name(f"{_TOP}.{path}") for path in _PARTS_OF_RESULTS}
+    found = {resolve_name(f"{TOP}.{path}") for path in _PARTS_OF_RESULTS}
     for function in filter(inspect.isfunction, named):
         in_scope = vars(sys.modules[function.__module__])
         words = re.findall(r"\w+", str(function.__annotations__.get("return")))
         found |= {in_scope[word] for word in words if inspect.isclass(in_scope.get(word))}
-    ours = (kind for kind in found if kind.__module__.startswith(_TOP) and kind not in named)
+    ours = (kind for kind in found if kind.__module__.startswith(TOP) and kind not in named)
     return sorted(ours, key=lambda kind: kind.__name__)
 
 
 @cache
-def _class_targets() -> dict[str, str]:
+def class_targets() -> dict[str, str]:
     """The full name under which the reference lists each class, by its own name."""
     targets = {kind.__name__: f"{kind.__module__}.{kind.__name__}" for kind in result_classes()}
     for package in packages():
@@ -74,7 +74,7 @@ def _argument_types(thing: Any) -> dict[str, str]:
 def _link(text: str) -> str | None:
     """A link for a name such as `cb.viz.panels`, `Scene` or `Scene.but`. Any other word may be an argument."""
     first, dot, rest = text.partition(".")
-    target = _TOP if first == "cb" else _class_targets().get(first)
+    target = TOP if first == "cb" else class_targets().get(first)
     return f":py:obj:`{text} <{target}{dot}{rest}>`" if target else None
 
 
@@ -140,9 +140,9 @@ def _package_page(package: ModuleType) -> list[str]:
     things = {name: thing for name, thing in public_names(package).items() if not inspect.ismodule(thing)}
     calls = [name for name, thing in things.items() if callable(thing)]
     text = f".. py:module:: {package.__name__}\n\n{inspect.getdoc(package)}"
-    if package.__name__ == _TOP:
+    if package.__name__ == TOP:
         text += f"\n\n{_CONVENTIONS}"
-    lines = _opening(package.__name__.replace(_TOP, "cb"), text, calls)
+    lines = _opening(package.__name__.replace(TOP, "cb"), text, calls)
     for name, thing in things.items():
         if inspect.isclass(thing):
             lines += _class(name, thing)
