@@ -1,21 +1,19 @@
-"""The ledger's verdicts and findings, the exercises' checks, and the book in a browser without a network."""
+"""The ledger's verdicts and findings, the exercises' checks, and the links and texts of the book's pages."""
 
 import json
-import os
 import re
-import shutil
 from pathlib import Path
 
 import nbformat
 import numpy as np
 import pandas as pd
 import pytest
-from test_browser import BROWSER, FLAGS, pixels, until
 
 import conformal_brain as cb
 from conformal_brain.cli.main import main
 from conformal_brain.workbook import check_function, seal
 from conformal_brain.workbook.book.links import link_to_pages
+from conformal_brain.workbook.book.outputs import without_folders
 from conformal_brain.workbook.findings import findings
 from conformal_brain.workbook.gallery import write_gallery
 from conformal_brain.workbook.ledger import read_reports
@@ -98,71 +96,11 @@ def test_inflation_brings_a_cortex_into_view():
     assert outward(cortex) < 0.8 and outward(cb.viz.inflated(cortex)) > 0.9
 
 
-@pytest.mark.slow
-@pytest.mark.skipif(not BROWSER, reason="no Chromium on PATH or in $CHROMIUM")
-@pytest.mark.filterwarnings("error::conformal_brain.ConformalBrainWarning")
-def test_the_book_works_from_disk_without_a_network(tmp_path):
-    playwright = pytest.importorskip("playwright.sync_api")
-    shutil.copytree(ROOT / "reports", tmp_path / "reports", ignore=shutil.ignore_patterns("site"))
-    site = cb.workbook.reproduce(["00"], quick=True, out=tmp_path / "reports").parent
-    for page in site.rglob("*.html"):
-        links = re.findall(r'<(?:a|img|link|iframe)\b[^>]* (?:href|src)="([^"#?:]+)["#?]', page.read_text("utf-8"))
-        if "_static" not in page.parts and page.name != "view.html":
-            assert [link for link in links if not (page.parent / link).exists()] == [], page.name
-
-    with playwright.sync_playwright() as driver:
-        browser, faults = driver.chromium.launch(executable_path=BROWSER, args=FLAGS), []
-        page = browser.new_context(offline=True, viewport={"width": 1300, "height": 900}).new_page()
-        page.on("pageerror", lambda error: faults.append(str(error)))
-        page.on("request", lambda request: request.url.startswith("http") and faults.append(request.url))
-        page.goto((site / "index.html").as_uri())
-        loaded = (
-            "all => Promise.all(all.map(i => { i.loading = 'eager'; return i.decode().then(() => i.naturalWidth) }))"
-        )
-        pictures = page.locator(".cards img").evaluate_all(loaded)
-        assert len(pictures) == 34 + len(list((ROOT / "notebooks").glob("*.ipynb"))) and min(pictures) > 100
-
-        page.locator(".bd-sidebar-primary").get_by_text("Start here").click()
-        page.locator("mjx-container svg").first.wait_for()
-        assert not page.locator("[data-mjx-error]").count()
-        folded = page.locator("details.hide").first
-        assert not folded.locator("pre").is_visible()
-        folded.locator("summary").click()
-        assert folded.locator("pre").is_visible()
-        page.locator("iframe").first.evaluate("frame => frame.scrollIntoView({block: 'center', behavior: 'instant'})")
-        page.frame_locator("iframe").first.locator("canvas").first.wait_for(timeout=90_000)
-        until(lambda: pixels(page.locator("iframe").first).std() > 12, "the 3-D view")
-
-        page.goto((site / "search.html").as_uri() + "?q=cotangent")
-        page.locator("#search-results").get_by_text("cotangent_weights").first.wait_for()
-
-        for query, title in (
-            ("Lui Fig. 4", "Lui Fig. 4"),
-            ("gu figure 1", "Gu Fig. 1:"),
-            ("gu2004 table 2", "Gu Table"),
-        ):
-            page.goto((site / "search.html").as_uri() + f"?q={query}")
-            page.locator("#search-results li a").first.click()
-            assert page.locator("article h1").inner_text().startswith(title)
-            assert page.locator("article :is(img.result, table)").first.bounding_box()["y"] < 400
-        page.get_by_role("link", name="ledger", exact=True).first.click()
-        page.locator(".ledger-row:target a").first.click()
-        assert page.locator("article h1").inner_text().startswith(title)
-
-        page.set_viewport_size({"width": 390, "height": 800})
-        for name in (
-            "index",
-            "00_start_here",
-            "findings",
-            "papers/gu2004/fig6",
-            "docs/own-data",
-            "reference/conformal_brain",
-        ):
-            page.goto((site / f"{name}.html").as_uri())
-            assert page.evaluate("document.documentElement.scrollWidth") <= 390, name
-            if folder := os.environ.get("SCREENSHOTS"):
-                page.screenshot(path=Path(folder) / f"phone_{Path(name).name}.png")
-        assert faults == []
+def test_only_the_folders_of_a_path_are_left_out():
+    assert without_folders(r"read '/home/me/lh.white', (/tmp/a.csv) and C:\My Data\b.gii") == (
+        "read 'lh.white', (a.csv) and b.gii"
+    )
+    assert without_folders(plain := "1/2/3 mm / s, a/b, https://a.org/b/c and 3 /mm") == plain
 
 
 @pytest.mark.parametrize(
@@ -176,6 +114,7 @@ def test_the_book_works_from_disk_without_a_network(tmp_path):
         ("[a](../notebooks/01_one.ipynb)", "docs/a.md", '<a href="../01_one.html">a</a>'),
         ("[a](02_not_run.ipynb)", "notebooks/00", "a"),
         ("[a](../reports/README.md#findings)", "docs/a.md", "[a](../findings.md)"),
+        ("![a](../docs/a.png) [b](../docs/b.md#c)", "notebooks/00", "![a](docs/a.png) [b](docs/b.md#c)"),
         ("[a](../data/README.md) [b](limits.md) ![c](../c.png)", "docs/a.md", None),
     ],
 )

@@ -13,7 +13,7 @@ from pathlib import Path
 import nbformat
 import numpy as np
 import pytest
-from nbformat.v4 import new_code_cell, new_notebook
+from nbformat.v4 import new_notebook
 from PIL import Image
 
 from helpers import explorer_cells
@@ -28,19 +28,25 @@ FLAGS = (
 ).split()
 PRELUDE = """
 quick, average = True, False
-# Without a graphics card, still figures and antialiasing would take most of the time.
-import functools, k3d, matplotlib.figure, conformal_brain as cb
+# Without a graphics card, still figures would take most of the time.
+import matplotlib.figure, conformal_brain as cb
 skip, Report = lambda *a, **k: None, cb.workbook.Report
 cb.viz.panels = lambda *a, **k: matplotlib.figure.Figure(layout="constrained")
-cb.viz.animation = Report.figure = Report.animation = Report.illustration = skip
-k3d.plot = functools.partial(k3d.plot, antialias=0)
+cb.viz.show = cb.viz.animation = Report.figure = Report.animation = Report.illustration = skip
 """
+FRESH = """
+%reset -f
+import ipywidgets, k3d
+ipywidgets.Widget.close_all()
+k3d.plot = lambda plot=k3d.factory.plot, **options: plot(**options | {"antialias": 0, "height": 210})
+"""
+KERNEL = {"kernelspec": {"name": "python3", "display_name": "Python 3"}}
 pytestmark = [pytest.mark.slow, pytest.mark.skipif(not BROWSER, reason="no Chromium on PATH or in $CHROMIUM")]
 
 
 @pytest.fixture(scope="module")
 def lab(tmp_path_factory):
-    """The server's folder, a function from a file's name to its address, and a browser."""
+    """The server's folder, a page with a notebook, and its JavaScript errors. Lab and a kernel are slow to start."""
     playwright = pytest.importorskip("playwright.sync_api")
     root, token = tmp_path_factory.mktemp("lab"), secrets.token_hex()
     private = {
@@ -60,12 +66,14 @@ def lab(tmp_path_factory):
         until(lambda: [file for file in root.glob("._RUNTIME/jpserver-*.json") if file.stat().st_size], "the server")
         port = json.loads(next(root.glob("._RUNTIME/jpserver-*.json")).read_text())["port"]
         with playwright.sync_playwright() as driver:
-            browser = driver.chromium.launch(executable_path=BROWSER, args=FLAGS)
-            yield (
-                root,
-                lambda name: f"http://127.0.0.1:{port}/lab/workspaces/w{name[:2]}/tree/{name}?token={token}",
-                browser,
-            )
+            page, errors = driver.chromium.launch(executable_path=BROWSER, args=FLAGS).new_page(), []
+            page.on("pageerror", lambda error: errors.append(str(error)))
+            nbformat.write(new_notebook(metadata=KERNEL), root / "shared.ipynb")
+            page.goto(f"http://127.0.0.1:{port}/lab/tree/shared.ipynb?token={token}")
+            kernel = "window.jupyterapp?.shell.currentWidget?.sessionContext?.session?.kernel"
+            ready = f"{kernel}?.status == 'idle' && {kernel}.connectionStatus == 'connected'"
+            page.wait_for_function(ready, timeout=120_000)
+            yield root, page, errors
     finally:
         server.terminate()
         server.wait(30)
@@ -90,15 +98,17 @@ def changes(element, action, what, least=30):
     until(lambda: (np.abs(pixels(element) - before).max(-1) > 25).sum() > least, what)
 
 
-def run(lab, name, notebook):
-    """A page on which the notebook has run, and the list that gathers its JavaScript errors."""
-    root, address, browser = lab
-    nbformat.write(notebook, root / name)
-    page, errors = browser.new_page(viewport={"width": 1250, "height": 900}), []
-    page.on("pageerror", lambda error: errors.append(str(error)))
-    page.goto(address(name))
-    kernel = "window.jupyterapp?.shell.currentWidget?.sessionContext?.session?.kernel"
-    page.wait_for_function(f"{kernel}?.status == 'idle' && {kernel}.connectionStatus == 'connected'", timeout=120_000)
+def run(lab, sources, height=900):
+    """The page, after these cells have taken the place of the last test's and have run; and its JavaScript errors."""
+    _, page, errors = lab
+    page.set_viewport_size({"width": 1250, "height": height})
+    replace = """sources => {
+        const notebook = jupyterapp.shell.currentWidget.model.sharedModel, old = notebook.cells.length;
+        notebook.insertCells(old, sources.map((source) => ({cell_type: "code", source, metadata: {trusted: true}})));
+        notebook.deleteCellRange(0, old);
+    }"""
+    page.evaluate(replace, [FRESH, *sources])
+    errors.clear()
     page.evaluate("jupyterapp.commands.execute('notebook:run-all-cells')")
     outputs = "jupyterapp.shell.currentWidget.model.toJSON().cells.flatMap(c => c.outputs)"
     failures = outputs + ".filter(o => o.ename).map(o => o.evalue)"
@@ -108,10 +118,8 @@ def run(lab, name, notebook):
 
 @pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
 def test_the_explorer_answers(path, lab):
-    notebook = nbformat.read(path, 4)
-    notebook.cells = explorer_cells(notebook)
-    notebook.cells[0].source += PRELUDE
-    page, errors = run(lab, path.name, notebook)
+    first, *rest = (cell.source for cell in explorer_cells(nbformat.read(path, 4)))
+    page, errors = run(lab, ["\n".join([first, PRELUDE, *rest[:-1]]), rest[-1]])
 
     explorer = page.locator(".explorer")
     left, right = explorer.locator("canvas").first, explorer.locator(".widget-hbox > .widget-vbox").nth(1)
@@ -153,15 +161,11 @@ def test_the_explorer_answers(path, lab):
     if folder := os.environ.get("SCREENSHOTS"):
         page.screenshot(path=Path(folder) / f"{path.stem}.png", clip=explorer.bounding_box())
     assert not explorer.locator(".explorer-error").count() and not errors
-    page.evaluate("jupyterapp.shell.currentWidget.sessionContext.shutdown()")
-    page.close()
 
 
-KERNEL = {"kernelspec": {"name": "python3", "display_name": "Python 3"}}
 STEERING = """
-import k3d, conformal_brain as cb, ipywidgets as w
+import conformal_brain as cb, ipywidgets as w
 from numpy import argmax, argmin
-k3d.plot = lambda plot=k3d.plot, **options: plot(**options | {"antialias": 0, "height": 210})
 mesh, other = (cb.mesh.decimate(cb.datasets.fsaverage(kind), 2000) for kind in ("pial", "white"))
 editors = [steer(mesh) for steer in (cb.viz.steer_poles, cb.viz.steer_cuts, cb.viz.steer_sulci)]
 ends = {name: [end(m.vertices[:, 1]) for m in (mesh, other)] for name, end in {"front": argmax, "back": argmin}.items()}
@@ -208,7 +212,7 @@ class Hand:
 
 
 def test_the_mouse_steers_poles_cuts_sulci_and_pairs(lab):
-    page, errors = run(lab, "steering.ipynb", new_notebook(cells=[new_code_cell(STEERING)], metadata=KERNEL))
+    page, errors = run(lab, [STEERING])
 
     hand = Hand(page, 0)
     before = pixels(hand.views[0])
@@ -257,8 +261,6 @@ def test_the_mouse_steers_poles_cuts_sulci_and_pairs(lab):
     hand.keep("pairs")
 
     assert not page.locator(".explorer-error").count() and not errors
-    page.evaluate("jupyterapp.shell.currentWidget.sessionContext.shutdown()")
-    page.close()
 
 
 def test_a_sweep_of_a_cells_function_is_viewed_and_saved_as_it_was_left(lab):
@@ -270,8 +272,7 @@ def test_a_sweep_of_a_cells_function_is_viewed_and_saved_as_it_was_left(lab):
         view = cb.sweep(bumps, {"height": [0.1, 0.3, 0.6]}).view()
     """
     cells = [code, "view", "view.save('view.svg')\nprint('saved', view.rows)"]
-    page, errors = run(lab, "sweep.ipynb", new_notebook(cells=list(map(new_code_cell, cells)), metadata=KERNEL))
-    page.set_viewport_size({"width": 1250, "height": 1300})
+    page, errors = run(lab, cells, height=1300)
     canvas = page.locator(".cb-sweep:not([data-busy]) canvas")
     canvas.wait_for(timeout=90_000)
     canvas.scroll_into_view_if_needed()
@@ -279,9 +280,7 @@ def test_a_sweep_of_a_cells_function_is_viewed_and_saved_as_it_was_left(lab):
     changes(canvas, lambda: page.locator("circle.mean").last.click(modifiers=["Shift"]), "a second panel", 1000)
     if folder := os.environ.get("SCREENSHOTS"):
         page.screenshot(path=Path(folder) / "sweep.png")
-    page.evaluate("jupyterapp.shell.currentWidget.content.activeCellIndex = 2")
+    page.evaluate("jupyterapp.shell.currentWidget.content.activeCellIndex = 3")
     page.evaluate("jupyterapp.commands.execute('notebook:run-cell')")
     page.get_by_text("saved [0, 2]").wait_for()
     assert "height = 0.6" in (lab[0] / "view.svg").read_text("utf-8") and not errors
-    page.evaluate("jupyterapp.shell.currentWidget.sessionContext.shutdown()")
-    page.close()

@@ -55,7 +55,7 @@ def _frame(draw: Draw, values: Mapping[str, Any], arrays: dict[str, bytes]) -> d
     except Exception as error:
         return {"scenes": [], "arrays": [], "error": str(error)}
     if isinstance(drawn, bytes):
-        frame = {"scenes": [], "picture": added(np.frombuffer(drawn, np.uint8), "u1", own)}
+        frame: dict[str, Any] = {"scenes": [], "picture": added(np.frombuffer(drawn, np.uint8), "u1", own)}
     else:
         frame = {"scenes": [packed(scene, own) for scene in with_shared_limits(drawn)]}
     arrays |= own

@@ -64,6 +64,7 @@ _SETTINGS: dict[str, Any] = {
     "html_js_files": ["book.js"],
     "html_extra_path": [EXTRA],
     "html_copy_source": False,
+    "html_use_index": False,  # the search finds the same
     "html_domain_indices": False,
     "html_show_search_summary": False,  # it would fetch each page, which a browser forbids on disk
 }

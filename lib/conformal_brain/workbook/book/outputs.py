@@ -70,14 +70,14 @@ def _picture(output: dict[str, Any], kind: str, following: str, heading: str, sa
 
 
 def _shown(outputs: Sequence[Any], heading: str, save: Save, files: dict[str, str]) -> Iterator[dict[str, Any]]:
-    for output, following in zip(outputs, [*outputs[1:], {}]):
+    for output, following in zip(outputs, [*map(html_of, outputs[1:]), ""]):
         data = output.get("data", {})
         if views := data.get(FRAMES, {}).get("views"):
             yield from (html_output(_view(view, save, files), kind="view") for view in views)
         elif _WIDGET in data:
             yield html_output('<p class="caption">This widget works only in the notebook.</p>')
         elif kind := next((kind for kind in _PICTURES if kind in data), None):
-            yield _picture(output, kind, html_of(following), heading, save)
+            yield _picture(output, kind, following, heading, save)
         elif output.get("name") == "stdout":
             yield output | {"text": without_folders("".join(output["text"]))}
         elif list(data) == ["text/plain"]:
