@@ -1,14 +1,13 @@
-"""Worked solutions. At the end of the chapter, run `%run -i solutions/04_holomorphic_flow_segmentation.py`."""
+"""Worked solutions to the exercises of chapter 4."""
 
-from scipy.optimize import minimize
+# 1. Nine cuts give 9 - 2 = 7 zeros. Each patch has one zero on its top side and one on its bottom side. The four
+# trajectories of a zero divide its surroundings into four sectors, and each sector belongs to the top or the bottom of
+# one patch. So there are 7 · 4 / 2 = 14 patches. For the ventricles, the same rule gives 3 zeros and 6 patches.
+answer_1 = (7, 14)
 
-# 1. Seven holes leave 7 - 2 = 5 zeros. Four trajectories leave each, and each has two banks: 40 banks. A patch has a
-# zero on its top and one on its bottom, so it uses four banks, and there are 10 patches.
-answer_1 = (5, 10)
 
-
-# 2. (D u)[P] is the fluid that leaves P along its edges. It must vanish inside, which is a linear system once the known
-# values are moved to the right. On a boundary it is what comes in from outside.
+# 2. (D u)[P] is the amount of fluid that leaves P along its edges. It must be 0 at the inner vertices. This is a linear
+# system, once the known values are moved to the right side. At a boundary vertex, it is what enters from outside.
 def pressure(mesh, levels):
     D, u = cb.mesh.laplacian(mesh), np.zeros(len(mesh.vertices))
     for rim, level in zip(mesh.topology.boundaries, levels):
@@ -18,11 +17,14 @@ def pressure(mesh, levels):
     return u, np.array([(D @ u)[rim].sum() for rim in mesh.topology.boundaries])
 
 
-# 3. A thin horn resists the flow, so it needs another pressure than a wide one to get squares of the same size.
-answer_3 = minimize(
-    lambda weights: horns.form(weights).unevenness, horns.most_uniform().weights, method="Nelder-Mead"
-).x
+# 3. The inflow is a linear function of p, so two solutions are enough to find where it is 0.
+plate = cb.datasets.plate()
+at_0, at_1 = (pressure(plate, [0, 1, 1, 1, p])[1][-1] for p in (0, 1))
+answer_3 = round(at_0 / (at_0 - at_1), 3)
+balanced = cb.flow_segmentation(plate, cb.flow.conformal_structure(plate).form([1, 1, 1, answer_3]))
+print(f"p = {answer_3}; the orders of the zeros are {balanced.graph.orders}")
 
-# With [1, 1, -1, -1] the frontal cut lies between the two sides in pressure. It takes fluid in from the left and lets
-# it out to the right, and where inflow turns into outflow the fluid stands still: two half zeros. With two pressures,
-# each cut is a maximum or a minimum of u, so fluid crosses it one way only.
+# The pressure of the last hole lies between the others. So fluid leaves the surface on one side of this hole, and
+# enters it on the other side. At the two points where outflow changes to inflow, the fluid stands still: two zeros on
+# the boundary, each of which counts 1/2. With only two pressures, each boundary is a maximum or a minimum of u, so the
+# fluid crosses it in one direction only.
