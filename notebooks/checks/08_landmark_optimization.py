@@ -170,8 +170,8 @@ QUESTIONS = {
         },
     ),
     "answer_3": Answer(
-        8.8,
-        tolerance=0.55,
+        9.1,
+        tolerance=0.6,
         hint="Find one λ without a flipped triangle and one with. Then halve the interval between them several times.",
     ),
 }

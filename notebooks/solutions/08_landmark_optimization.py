@@ -17,7 +17,7 @@ def resample(values, faces, sphere, targets):
 
 # 3. Bisection on the logarithm of λ.
 low, high = 1, 1000
-for _ in range(8):
+for _ in range(9):
     answer_3 = (low * high) ** 0.5
     f = landmark_descent(ball, ball_D, ball_S, ball[[1, 0, 2, 3, 4, 5]], answer_3, 2000)
     low, high = (low, answer_3) if cb.mesh.distortion(globe, f).folds else (answer_3, high)
