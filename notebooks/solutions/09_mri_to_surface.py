@@ -1,24 +1,31 @@
-"""Worked solutions. At the end of the chapter, run `%run -i solutions/09_mri_to_surface.py`."""
+"""Worked solutions of chapter 9. They use the names that the chapter defines."""
 
-# 1. On a sphere κ = 2 / R, and the speed κ + ν is 0 if the push is outwards and just as large. The balance is unstable:
-# a slightly smaller sphere is more curved and shrinks away, and a slightly larger one grows without end.
-answer_1 = -2 / 8
-
-
-# 2. The number of steps from the middle tells the neighbours apart: 1 across a face, 2 an edge, 3 a corner.
-def is_simple_3d(near):
-    steps = np.abs(np.indices((3, 3, 3)) - 1).sum(axis=0)
-    pieces, _ = ndimage.label(near & (steps > 0) & (steps < 3))
-    touching = set(pieces[steps == 1]) - {0}
-    _, background = ndimage.label(~near & (steps > 0), np.ones((3, 3, 3)))
-    return len(touching) == 1 and background == 1
+# 1. On a sphere κ = 2 / R, and the speed κ + ν is 0 for ν = -2 / R. The balance is unstable. A slightly smaller sphere
+# has a larger curvature and shrinks to nothing, and a slightly larger one grows without limit.
+answer_1 = -2 / 12.5
 
 
-assert euler(grow(np.pad(np.dstack([ring] * 3), 1), is_simple_3d)) == 1
+# 2. `both` keeps the places where two neighbours along an axis are true. Applying it along two axes finds the squares,
+# and along all three the blocks. One piece of the background is the outside, and the others are cavities.
+def count_handles(mask):
+    def both(a, axis):
+        return np.delete(a, 0, axis) & np.delete(a, -1, axis)
 
-# 3. A plug costs about the tunnel's cross-section, and a cut that of the wall from the tunnel to the outside, so the
-# choice flips where the two are equal. With grey levels, the better choice is the one whose voxels were most doubtful.
-from_axis = np.linalg.norm(np.indices((32, 32, 32))[:2] - 15.5, axis=0)
-for width in (12, 8, 6, 4, 1):
-    answer_3 = radius.like((radius.data < 14) & (from_axis > width))
-    print(f"a tunnel of radius {width}: {cb.volume.genus_zero(answer_3)}")
+    pairs = sum(both(mask, axis).sum() for axis in range(3))
+    squares = sum(both(both(mask, a), b).sum() for a, b in ((0, 1), (0, 2), (1, 2)))
+    blocks = both(both(both(mask, 0), 1), 2).sum()
+    pieces = ndimage.label(mask)[1]
+    cavities = ndimage.label(~mask, np.ones((3, 3, 3)))[1] - 1
+    return int(pieces + cavities - (mask.sum() - pairs + squares - blocks))
+
+
+print(f"the hemisphere has {count_handles(np.pad(hemisphere.data, 1))} handles. The library: {fixes['growth']}")
+
+# 3. Bisection. Once the curve has passed an edge at one place, it enters the disk there and removes it from inside.
+# A higher contrast makes φ smaller on the edges, so the limit is higher: with the contrast 40 it is about 1.
+low, high = 0.5, 2.5
+for _ in range(6):
+    answer_3 = (low + high) / 2
+    keeps_both = dice(evolve(start, stopping(I, 1.5, 60), answer_3, 180) < 0, truth) >= 0.8
+    low, high = (answer_3, high) if keeps_both else (low, answer_3)
+print(f"ν = {answer_3:.2f}")
