@@ -1,14 +1,15 @@
-"""Worked solutions. At the end of the chapter, run `%run -i solutions/12_shape_study.py`."""
+"""Worked solutions of chapter 12. They use the names that the chapter defines."""
 
 import itertools
 
-# 1. There are 2⁵ = 32 ways to flip. The true signs and their opposite have the same |t|, so at best two of the 32 are
-# as large: p = 1/16. With k people it is 2 / 2^k, which is 0.016 for seven and 0.008 for eight.
-answer_1 = (0.0625, 8)
+from scipy import ndimage
+
+# 1. There are 2⁵ = 32 ways to flip. The true signs and their opposite give the same |t|, so at least two of the 32
+# count: p = 1/16. With k people it is 2 / 2^k, which is 0.016 for seven and 0.008 for eight.
+answer_1 = [0.0625, 8]
 
 
-# 2. Flip whole people, so that neighbouring vertices stay alike, and keep the largest |t| of each flip. The true signs
-# are among the flips, so nothing has to be added to the count.
+# 2. Flip whole people, so that neighbouring vertices stay similar, and keep the largest |t| of each flip.
 def paired_p(differences):
     def t(x):
         return np.abs(x.mean(0)) / (x.std(0, ddof=1) / np.sqrt(len(x)))
@@ -18,9 +19,16 @@ def paired_p(differences):
     return (largest[:, None] >= t(differences) - 1e-9).mean(0)
 
 
-# 3. t grows nearly in proportion to the depth. One vertex named in advance needs |t| of about 2, and the whole surface
-# nearly twice that. So not knowing where to look costs a dent about twice as deep, or four times as many people.
-answer_3 = 4.0
-while corrected_p(displacements(with_dent(0.8 * answer_3)), patient)[site] < 0.05:
-    answer_3 *= 0.8
-print(f"{answer_3:.2f} mm; the thresholds are {thresholds['uncorrected']:.1f} and {thresholds['permutation']:.1f}")
+# 3. Smooth noise has fewer independent places, so the threshold falls. Bonferroni's threshold does not change.
+white = random.normal(size=(40, 1000))
+for width in (1, 5, 40):
+    ring = ndimage.gaussian_filter1d(white, width, axis=1, mode="wrap")
+    answer_3 = np.quantile([np.abs(t_map(ring, random.permutation(patient))).max() for _ in range(2000)], 0.95)
+    print(f"width {width}: {answer_3:.2f}")
+print(f"Bonferroni: {stats.t.isf(0.05 / 2 / 1000, 38):.2f}")
+
+# t grows nearly in proportion to the depth of the dent. One vertex chosen in advance needs |t| of about 2, and the
+# whole surface needs nearly twice that. So the dent must be about twice as deep, or we need four times as many people.
+for trial in (0.5, 1, 1.5):
+    print(f"{trial} mm: t = {t_map(displacements(with_dent(trial)), patient)[site]:.1f}")
+print(f"the thresholds are {thresholds['uncorrected']:.1f} and {thresholds['permutation']:.1f}")
