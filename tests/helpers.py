@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import conformal_brain as cb
+from conformal_brain.workbook.kernels import FRAMES
 
 
 def folds(points, faces):
@@ -55,6 +56,18 @@ def assert_homeomorphism(match):
 def noisy():
     ball = cb.mesh.icosphere(4)
     return ball.moved(ball.vertices + np.random.default_rng(0).normal(0, 0.08, ball.vertices.shape))
+
+
+def assert_widgets_stored(executed):
+    """Each widget of a run for the book has frames that differ, each with two views or a picture."""
+    shown = [output.get("data", {}) for cell in executed["cells"] for output in cell.get("outputs", ())]
+    widgets = [data for data in shown if "application/vnd.jupyter.widget-view+json" in data]
+    assert widgets
+    for data in widgets:
+        (view,) = data[FRAMES]["views"]
+        frames = view["frames"]
+        assert all(len(f["scenes"]) == 2 or "picture" in f for f in frames), [f.get("error") for f in frames]
+        assert len({str(frame["arrays"]) for frame in frames}) > 1, view["controls"]
 
 
 def explorer_cells(notebook):

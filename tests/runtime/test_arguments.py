@@ -163,7 +163,7 @@ GOOD = {
     "mark.variables": "{'answer_1': 24}",
     "mark.name": "'answer_1'",
     "mark.seed": "7",
-    "course.chapters": "['02']",
+    "course.chapters lectures.chapters": "['02']",
     "grade.course": "'course'",
     "grade.submissions": "'handed-in'",
     "sweep.function": "lambda size: size",

@@ -4,7 +4,6 @@ import io
 import json
 import os
 import secrets
-import shutil
 import subprocess
 import sys
 import time
@@ -16,12 +15,11 @@ import pytest
 from nbformat.v4 import new_notebook
 from PIL import Image
 
+from conformal_brain.workbook.lecture.handout import find_browser
 from helpers import explorer_cells
 
 NOTEBOOKS = sorted((Path(__file__).parents[2] / "notebooks").glob("*.ipynb"))
-BROWSER = os.environ.get("CHROMIUM") or next(
-    filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None
-)
+BROWSER = find_browser()
 FLAGS = (
     "--use-angle=swiftshader --enable-unsafe-swiftshader --disable-quic --no-first-run "
     "--disable-background-networking --disable-component-update --disable-sync"

@@ -1,4 +1,4 @@
-"""The book, from disk and without a network. SCREENSHOTS=DIR keeps pictures."""
+"""The book, the slides and the hand-out, from disk and without a network. SCREENSHOTS=DIR keeps pictures."""
 
 import os
 import re
@@ -11,10 +11,12 @@ import nbformat
 import numpy as np
 import pytest
 from nbformat.v4 import new_code_cell, new_markdown_cell, new_notebook
+from pypdf import PdfReader
 from test_browser import BROWSER, FLAGS, changes, pixels, until
 
 import conformal_brain as cb
 from conformal_brain._runtime.fingerprint import bundled
+from conformal_brain.cli.main import main
 
 ROOT = Path(__file__).parents[2]
 pytestmark = [
@@ -24,7 +26,7 @@ pytestmark = [
 ]
 CHAPTER = r'''
 # %% md
-# 42. A <ball> & its map
+# 42. A ball & its map
 
 Why stretch a ball? See `cb.mesh.icosphere(2)`, `Explorer`, `ball` and `conformal-brain sweep 42`, and
 [the term](../docs/terms.md#mobius-map).
@@ -75,6 +77,11 @@ for holds in (True, False):
 
 The first sentence stands for it. The second is only spoken.
 
+### Too much
+
+> **In short**
+> - MANY
+
 ## Explore
 # %% code
 def build(kind, height):
@@ -121,7 +128,9 @@ WORST_CONTRAST = """selector => {
 
 def write_chapter(file):
     cells = []
-    for head, source in (part.split("\n", 1) for part in CHAPTER.split("# %% ")[1:]):
+    for head, source in (
+        part.split("\n", 1) for part in CHAPTER.replace("MANY", "many words " * 150).split("# %% ")[1:]
+    ):
         kind, *tags = head.split()
         cells.append((new_code_cell if kind == "code" else new_markdown_cell)(source.strip(), metadata={"tags": tags}))
     nbformat.write(new_notebook(cells=cells), file)
@@ -143,7 +152,10 @@ def made(tmp_path_factory):
         patch.setattr("conformal_brain.workbook.book.other_pages.bundled", folders)
         patch.setattr("conformal_brain.workbook.runs._is_built_in", lambda chapter: True)  # so its run is stored
         site = cb.workbook.reproduce([chapter], quick=True, out=root / "reports", jobs=1).parent
-    return SimpleNamespace(root=root, chapter=chapter, site=site)
+        patch.setattr("conformal_brain.workbook.runs.run_notebooks", lambda jobs: pytest.fail("it ran again"))
+        assert main(["lectures", str(root / "course"), "--chapters", str(chapter), "--quick"]) == 0
+        lectures = (root / "course/lectures").rename(root / "moved #1")
+        yield SimpleNamespace(root=root, chapter=chapter, site=site, lectures=lectures)
 
 
 @pytest.fixture(scope="module")
@@ -248,7 +260,7 @@ def test_names_lead_to_the_reference_and_the_manual_and_back(made, page):
 def test_a_chapter_reads_well_in_the_dark_and_its_figures_enlarge(made, page):
     page.goto((made.site / "42_ball.html").as_uri())
     page.locator("mjx-container svg").first.wait_for()
-    assert not page.locator("[data-mjx-error]").count() and page.locator("blockquote.in-short").count() == 2
+    assert not page.locator("[data-mjx-error]").count() and page.locator("blockquote.in-short").count() == 3
     folded = page.locator("details.hide").first
     assert not folded.locator("pre").is_visible()
     folded.locator("summary").click()
@@ -276,7 +288,7 @@ def test_no_page_scrolls_sideways_on_a_phone(made, page):
         page.goto((made.site / f"{name}.html").as_uri())
         page.evaluate("window.MathJax?.startup?.promise")
         assert page.evaluate("document.documentElement.scrollWidth") <= 360, name
-    page.add_style_tag(content=".cb-view { width: 400px }")
+    page.add_style_tag(content="article h1 { width: 400px }")
     assert page.evaluate("document.documentElement.scrollWidth") > 360
 
 
@@ -296,3 +308,84 @@ def test_the_gallery_and_the_search_lead_to_the_papers_figures(made, page):
     page.get_by_role("link", name="ledger", exact=True).first.click()
     page.locator(".ledger-row:target a").first.click()
     assert page.locator("article h1").inner_text().startswith(title)
+
+
+def test_the_slides_fit_and_answer_keys_swipes_and_drags(made, page):
+    page.goto((made.lectures / "42_ball.html").as_uri())
+    page.evaluate("MathJax.startup.promise")
+    slide, texts = page.locator(".slide.current"), []
+    fits = "main => main.scrollHeight <= main.clientHeight + 1 && main.scrollWidth <= main.clientWidth + 1"
+    assert slide.bounding_box() == {"x": 0, "y": 0, "width": 1280, "height": 720}
+    assert slide.locator("img").evaluate("cover => cover.naturalWidth") > 100
+    assert slide.locator("h1").inner_text() == "42. A ball & its map" and "A diagram" in slide.inner_text()
+    for number in range(1, 8):
+        texts.append(slide.inner_text())
+        assert slide.locator("main").evaluate(fits) and f"{number} / " in texts[-1]
+        if "many words" in texts[-1]:
+            assert not slide.locator("main").evaluate(f"main => {{ main.style.fontSize = ''; return ({fits})(main) }}")
+        page.keyboard.press("ArrowRight")
+    shown = "".join(texts)
+    for words in ("We stretch it.", "A line that rises.", "you write stretched", "stands for it.", "many words"):
+        assert words in shown
+    assert "spoken" not in shown and page.locator(".slide mjx-container svg").count()
+
+    stage = in_sight(slide.locator(".cb-view"))
+    until(lambda: all(map(is_drawn, halves(stage))), "both views")
+    changes(stage, lambda: page.keyboard.press("ArrowUp"), "the slider")
+    changes(stage, lambda: drag(stage), "the turn")
+    changes(stage, slide.get_by_label("spin").check, "the spin")
+
+    page.keyboard.press("End")
+    assert "2. Write flattened" in slide.inner_text()
+    touch = page.context.new_cdp_session(page)
+    for kind, xs in (("touchStart", [300]), ("touchMove", [500]), ("touchEnd", [])):
+        touch.send("Input.dispatchTouchEvent", {"type": kind, "touchPoints": [{"x": x, "y": 600} for x in xs]})
+    slide.get_by_text("How tall is it?").wait_for()
+
+    with page.expect_popup() as opened:
+        page.keyboard.press("s")
+    opened.value.locator(".notes.current").get_by_text("How tall is it?").wait_for()
+    for key in ("Home", "PageDown", "PageDown"):
+        opened.value.keyboard.press(key)
+    slide.get_by_text("Stretching multiplies").wait_for()
+    assert "The spoken text" in opened.value.inner_text(".notes.current") and not page.is_visible(".notes.current")
+
+
+def test_the_handout_has_the_text_on_numbered_a4_and_nothing_gives_a_step_away(made):
+    pdf = PdfReader(made.lectures / "42_ball.pdf")
+    text = " ".join(" ".join(page.extract_text() for page in pdf.pages).split())
+    assert [round(side * 25.4 / 72) for side in pdf.pages[0].mediabox[2:]] == [210, 297] and pdf.pages[0].images
+    for words in ("only spoken", "def stretched(points, factor):", "made taller", "How tall", f"2 / {len(pdf.pages)}"):
+        assert words in text
+    assert "a_1" not in text and pdf.metadata.title == "42. A ball & its map"  # the formulas are set
+    assert not any("/Annots" in page for page in pdf.pages)  # no link into the scratch folder
+    files = b"".join(file.read_bytes() for file in made.lectures.rglob("*") if file.is_file()) + text.encode()
+    executed = (made.root / "reports/42_ball/executed.ipynb").read_bytes()
+    for words in (b"secret_body", b"secret_check", b"secret_result", b"a doubt of the run", b"/home/somebody"):
+        assert words in executed and words not in files
+
+
+@pytest.mark.skipif(os.name != "posix", reason="the stand-in for a browser is a shell script")
+def test_without_a_working_browser_there_are_slides_and_a_page_to_print(made, tmp_path, monkeypatch):
+    def write(chapter=made.chapter, **options):
+        return cb.workbook.lectures(tmp_path, [chapter], quick=True, **options)
+
+    monkeypatch.setenv("CHROMIUM", str(broken := tmp_path / "browser"))
+    with pytest.raises(cb.ConformalBrainError, match="is no program"):
+        write()
+    broken.write_text(f'#!/bin/sh\necho "$@" > {tmp_path}/flags\necho out of order\nexit 1'), broken.chmod(0o755)
+    with pytest.warns(cb.ConformalBrainWarning, match="made no PDF: out of order. Install .* 42_ball_handout.html"):
+        folder = write()
+    flags = (tmp_path / "flags").read_text().split()
+    assert "--disable-background-networking" in flags and ("--no-sandbox" in flags) == (os.geteuid() == 0)
+    assert {file.name for file in folder.glob("*.*ml")} == {"42_ball.html", "42_ball_handout.html"}
+
+    monkeypatch.setattr("conformal_brain.workbook.lecture.writing.find_browser", lambda: None)
+    (folder / "42_ball.html").write_text("edited")
+    with pytest.warns(cb.ConformalBrainWarning, match="no browser to print with"):
+        with pytest.raises(cb.FileFormatError, match="has changed since"):
+            write()
+        with pytest.raises(cb.ConformalBrainError, match="Two lectures"):
+            cb.workbook.lectures(tmp_path, [made.chapter, write_chapter(tmp_path / "42_ball.ipynb")])
+        write(overwrite=True)
+    assert "We stretch it" in (folder / "42_ball.html").read_text("utf-8")

@@ -65,11 +65,11 @@ def parser() -> argparse.ArgumentParser:
                 "--method", choices=_METHODS, default="depth", help="lui is the published descent, and slow"
             )
             sub.add_argument("--weight", type=float, default=30.0, help="λ, the weight of the landmarks (30)")
-        if name in ("average", "standard", "cortex", "shapes", "reproduce", "sweep", "grade"):
+        if name in ("average", "standard", "cortex", "shapes", "reproduce", "sweep", "grade", "lectures"):
             sub.add_argument("--jobs", type=int, help="processes to use; one for each core by default")
         if name in ("average", "standard", "cortex", "shapes", "sweep"):
             sub.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
-        if name in ("reproduce", "sweep"):
+        if name in ("reproduce", "sweep", "lectures"):
             sub.add_argument("--quick", action="store_true", help="use coarse meshes")
             sub.add_argument("--overwrite", action="store_true", help="also replace files that we did not write")
         if name in ("repair", "sphere", "segment", "sulci", "register", "view"):
@@ -143,6 +143,12 @@ def parser() -> argparse.ArgumentParser:
     add("--timeout", type=float, default=300.0, metavar="S", help="the seconds for one notebook (300)")
     add("--memory", type=float, default=4.0, metavar="GB", help="the memory for one notebook (4)")
     add("--overwrite", action="store_true", help="replace files that have been edited, or that we did not write")
+
+    add = command(
+        "lectures", "chapters", "write slides and a PDF hand-out for each chapter", "term", "term --chapters 02 06"
+    )
+    add("folder", metavar="OUT", help="gets lectures/; it may be the folder that `course` wrote")
+    add("--chapters", nargs="+", default=[], metavar="CHAPTER", help="a number, part of a name, or a notebook")
 
     command("compile", "chapters", "compile every loop now, in about a minute, so that no later call has to", "")
     command("clear", "chapters", "delete the results that are kept on disk to save time; your own folders stay", "")

@@ -75,6 +75,11 @@ def grade(a: Namespace) -> None:
     print(f"The marks for chapter {chapters} are in {a.out}, and the pages in {a.out[: -len('.csv')]}_feedback.")
 
 
+def lectures(a: Namespace) -> None:
+    folder = workbook.lectures(a.folder, a.chapters, quick=a.quick, jobs=a.jobs, overwrite=a.overwrite)
+    print(f"The slides and the hand-outs are in {folder}.")
+
+
 def compile(a: Namespace) -> None:
     from ..workbook.compiling import compile_all
 

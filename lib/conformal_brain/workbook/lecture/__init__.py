@@ -1,0 +1,1 @@
+"""A chapter for the lecture room: its slides and its hand-out."""
