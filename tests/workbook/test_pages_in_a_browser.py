@@ -55,7 +55,7 @@ print("wrote", out, "for", subject)
 
 ### One step
 
-The spoken text has a formula that is wider than a phone.
+The spoken text has formulas that are wider than a phone, such as $c_1 + c_2 + c_3 + c_4 + c_5 + c_6 + c_7 + c_8$.
 
 $$s = a_1 + a_2 + a_3 + a_4 + a_5 + a_6 + a_7 + a_8 + a_9 + b_1 + b_2 + b_3 + b_4$$
 # %% code step
@@ -318,6 +318,8 @@ def test_the_slides_fit_and_answer_keys_swipes_and_drags(made, page):
     assert slide.bounding_box() == {"x": 0, "y": 0, "width": 1280, "height": 720}
     assert slide.locator("img").evaluate("cover => cover.naturalWidth") > 100
     assert slide.locator("h1").inner_text() == "42. A ball & its map" and "A diagram" in slide.inner_text()
+    slide.locator("img").click()
+    assert slide.locator("img").bounding_box() == slide.bounding_box()
     for number in range(1, 8):
         texts.append(slide.inner_text())
         assert slide.locator("main").evaluate(fits) and f"{number} / " in texts[-1]

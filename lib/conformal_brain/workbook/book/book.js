@@ -11,6 +11,7 @@ addEventListener("DOMContentLoaded", () => {
       const close = Object.assign(document.createElement("button"), { textContent: "Close" });
       dialog.replaceChildren(close, Object.assign(new Image(), { src: figure.src, alt: figure.alt }));
       dialog.showModal();
+      dialog.scrollLeft = (dialog.scrollWidth - dialog.clientWidth) / 2;
     };
   }
 });

@@ -13,6 +13,8 @@ _MOST_POINTS = 3
 """Of a section without a summary."""
 _MOST_LETTERS = 700
 """Of an exercise's Markdown on one slide, which holds about as many in letters that the back row can read."""
+_CAPTION_LETTERS = 220
+"""A longer caption leaves its sentences on the panels (a), (b) and so on to the notes."""
 _MOST_ROWS, _MOST_COLUMNS = 8, 7
 """A larger table cannot be read on a slide, and is left to the hand-out."""
 _NARROW, _WIDE = 1.8, 2.6
@@ -30,12 +32,15 @@ def _points(section: Section) -> str:
     texts = section.of("text")
     prose = [block.words for block in texts if block.html.startswith(("<p>", "<ul>", "<ol>"))]
     starts = (_sentences(part, 1) for words in prose for part in re.split(r"^(?:[-*]|\d+\.) ", words, flags=re.M))
-    points = [f"- {start}" for start in starts if start.endswith((".", "?", "!"))][:_MOST_POINTS]
+    points = [f"- {start}" for start in starts if re.fullmatch(r"[^a-z].*[.?!]", start)][:_MOST_POINTS]
     return rendered("\n".join(points)) + "".join([block.html for block in texts if block.words.startswith("$$")][:1])
 
 
 def _figure(block: Block, verdict: str = "") -> str:
-    words = f"<p>{html.escape(_sentences(block.words, 1 if verdict else 2))}</p>" * bool(block.words)
+    words = _sentences(block.words, 1 if verdict else 2)
+    if len(words) > _CAPTION_LETTERS:
+        words = re.split(r"(?:^|(?<=\.) )\([a-z]\b", words)[0]
+    words = f"<p>{html.escape(words)}</p>" * bool(words)
     caption = f'<figcaption class="mathjax_ignore">{words}{verdict}{credit_html(block)}</figcaption>'
     kind = block.kind + " narrow" * (0 < block.aspect < _NARROW)
     return f'<figure class="{kind}"><div>{block.html}</div>{caption}</figure>'
@@ -64,15 +69,15 @@ def _results(blocks: Sequence[Block]) -> Iterator[str]:
         yield "".join(_verdict(one, with_claim=True) for one in verdicts[k : k + 2])
 
 
-def _exercises(section: Section) -> Iterator[str]:
+def _exercises(section: Section) -> list[str]:
     """A slide for each exercise, or several for a long one."""
-    slide: list[Block] = []
+    slides: list[str] = []
     for block in section.of("text"):
-        if slide and (re.match(r"\*\*\d", block.words) or sum(len(b.words) for b in (*slide, block)) > _MOST_LETTERS):
-            yield "".join(earlier.html for earlier in slide)
-            slide = []
-        slide.append(block)
-    yield from ["".join(block.html for block in slide)] * bool(slide)
+        for words in filter(None, re.split(r"^(?=\d+\. )", block.words, flags=re.M)):
+            if not slides or re.match(r"\*\*\d|\d+\. ", words) or len(slides[-1] + words) > _MOST_LETTERS:
+                slides.append("")
+            slides[-1] += f"{words}\n\n"
+    return list(map(rendered, slides))
 
 
 def _slides(section: Section, cover: Block | None, with_points: bool) -> list[tuple[str, str, str]]:
