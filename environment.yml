@@ -14,7 +14,9 @@ dependencies:
   - joblib>=1.4
   - jupyterlab>=4.2
   - llvmlite>=0.44
+  - markdown-it-py>=3
   - matplotlib-base>=3.9
+  - mdit-py-plugins>=0.4
   - myst-nb>=1.3
   - nbformat>=5.10
   - networkx>=3.2

@@ -37,7 +37,7 @@ def test_check_repair_sphere(run, bumpy):
     refusal = run("sphere bad.obj a.gii", 1).err
     assert refusal.count("\n") == 1 and "conformal-brain repair" in refusal
     assert "filled" in run("repair bad.obj good.gii --map map.csv").out
-    assert "folds 0" in run("sphere good.gii lh.sphere --picture sphere.png").out
+    assert "flipped triangles 0" in run("sphere good.gii lh.sphere --picture sphere.png").out
     assert np.linalg.norm(cb.read_mesh("lh.sphere").vertices, axis=1) == pytest.approx(100)
     assert (
         len(cb.read_vertex_data("map.csv")) == len(cb.read_mesh("good.gii").vertices)

@@ -164,7 +164,7 @@ GOOD = {
     "mark.name": "'answer_1'",
     "mark.seed": "7",
     "course.chapters lectures.chapters": "['02']",
-    "grade.course": "'course'",
+    "grade.course": "cb.workbook.course(tempfile.mkdtemp(), ['02']).parent",
     "grade.submissions": "'handed-in'",
     "sweep.function": "lambda size: size",
     "sweep.parameters": "{'size': [1]}",

@@ -9,9 +9,10 @@ import pytest
 
 from conformal_brain.workbook.chapters import Chapter, find_chapters
 from conformal_brain.workbook.plans import read_sweep
-from conformal_brain.workbook.runs import run_chapter
+from conformal_brain.workbook.runs import run_with_items
 from conformal_brain.workbook.teaching.editions import edition
 from conformal_brain.workbook.teaching.lesson import lesson
+from helpers import assert_widgets_stored
 
 ROOT = Path(__file__).parents[2]
 NOTEBOOKS = sorted((ROOT / "notebooks").glob("*.ipynb"))
@@ -29,7 +30,7 @@ def verdicts(files):
 
 def run_edition(path, folder, solved, **parameters):
     (folder / path.name).write_text(edition(Chapter.read(path), lesson(path.stem), solved), "utf-8")
-    return run_chapter(Chapter.read(folder / path.name), {"quick": True, **parameters})
+    return run_with_items(Chapter.read(folder / path.name), {"quick": True, **parameters}, reuse=False)[0]
 
 
 @pytest.mark.slow
@@ -44,6 +45,7 @@ def test_a_chapter_runs_and_its_solutions_pass(path, tmp_path):
     with_claims = {"ledger": True} if "ledger" in Chapter.read(path).settable else {}
     files = run_edition(path, tmp_path, solved=True, **with_claims)
     assert verdicts(files) == ["correct"] * len(lesson(path.stem).questions)
+    assert_widgets_stored(json.loads(files["executed.ipynb"]))
     made = json.loads(files["report.json"])
     assert made["merits"] and made["cover"] in files and "view.html" in files
     for item, row in made["ledger"].items():

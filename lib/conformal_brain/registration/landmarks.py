@@ -280,7 +280,7 @@ def paired(moving: Mapping[str, Array], fixed: Mapping[str, Array]) -> Pairs:
     if lone := [name for name in (*moving, *fixed) if name not in pairs.moving]:
         warn(f"Only one subject has {', '.join(map(str, lone))}: left out.")
     for name in backward:
-        warn(f"{name} runs in opposite directions on the two subjects: turned round.")
+        warn(f"{name} runs in opposite directions on the two subjects, so one was reversed.")
     for name in _misfits(pairs):
         warn(f"{name} lies far from its partner when the others agree: left out. Is it named wrongly?")
         del pairs.moving[name], pairs.fixed[name]

@@ -51,7 +51,8 @@ def answering(status: Any, busy: Any) -> Iterator[None]:
         caught: list[Warning] = []
         with diverted(caught.append):
             yield
-        status.value += "".join(f"<br>{html.escape(str(warning))}" for warning in caught)
+        for_users = (warning for warning in caught if not isinstance(warning, DeprecationWarning))
+        status.value += "".join(f"<br>{html.escape(str(warning))}" for warning in for_users)
     except Exception as error:
         status.value = f'<span class="explorer-error" style="color:#c00">{html.escape(str(error))}</span>'
     finally:

@@ -99,7 +99,7 @@ class Correction:
     def __repr__(self) -> str:
         how = f" by dilation and erosion of {self.radius:.3g} mm" if self.radius else ""
         return (
-            f"{self.handles:,} handles removed{how} ({len(self.added):,} voxels added, "
+            f"{self.handles:,} handle{'s' * (self.handles != 1)} removed{how} ({len(self.added):,} voxels added, "
             f"{len(self.removed):,} taken away); "
             f"{self.cavity_voxels:,} voxels of cavities filled; {len(self.dropped):,} separate pieces with "
             f"{sum(self.dropped):,} voxels dropped; {int(self.mask.data.sum()):,} voxels remain"

@@ -161,13 +161,12 @@ def grade(
         raise ConformalBrainError(f"{course} is no course. Give the folder that holds {STUDENT}/ and {MARKING}/.")
     if table.suffix.lower() != ".csv":
         raise ConformalBrainError(f"The marks are written as CSV, so out must end in .csv, unlike {out}.")
+    named = choose_files(handed_out, [chapters] if isinstance(chapters, str) else chapters)
     blanks = {file.stem: _notebook(file) for file in handed_out}
     students = find_submissions(Path(submissions).expanduser(), blanks)
     found = [(name, n) for student in students.values() for name, some in student.notebooks.items() for n in some]
-    if chapters:
-        names = [file.stem for file in choose_files(handed_out, [chapters] if isinstance(chapters, str) else chapters)]
-    else:
-        names = sorted({name for name, n in found if n.code != blanks[name].code} or dict(found) or blanks)
+    worked_on = sorted({name for name, n in found if n.code != blanks[name].code} or dict(found) or blanks)
+    names = [file.stem for file in named] if chapters else worked_on
     assignments = {name: _Assignment.read(folder, name) for name in names}
     pages = table.with_name(f"{table.stem}_feedback")
     targets = [table, *(pages / f"{student}.html" for student in students)]
