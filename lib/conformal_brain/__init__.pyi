@@ -19,6 +19,8 @@ from .errors import (
     FileFormatError as FileFormatError,
     MeshError as MeshError,
 )
+from .flat.cortex import flat_map as flat_map
+from .flat.flattening import flatten as flatten
 from .flow.segmentation import flow_segmentation as flow_segmentation
 from .io.functions import read_function as read_function
 from .io.landmarks import (

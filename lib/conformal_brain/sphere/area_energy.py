@@ -71,7 +71,7 @@ def _rest_shapes(mesh: Mesh) -> tuple[Array, Array]:
 
 @compiled
 def _evaluate(
-    points: Array, faces: Array, cotangents: Array, shares: Array, weight: float
+    points: Array, faces: Array, cotangents: Array, shares: Array, weight: float, area: float
 ) -> tuple[float, Array, Array]:
     """The energy, its gradient in space, and the stiffness. Twice a face's area is taken as det(a, b, c).
 
@@ -92,7 +92,7 @@ def _evaluate(
         covered += determinant / 2
         if not determinant > 0 or covered > 4 * np.pi:
             return np.inf, gradient, stiffness
-        stretch, log_ratio = harmonic / determinant, np.log(determinant / (8 * np.pi * shares[f]))
+        stretch, log_ratio = harmonic / determinant, np.log(determinant / (2 * area * shares[f]))
         energy += shares[f] * (stretch - 1 + weight * log_ratio**2)
         scale = shares[f] / determinant
         stiffness[f] = scale * (stretch + weight * (2 + abs(log_ratio)))
@@ -108,14 +108,24 @@ def _evaluate(
 class AreaEnergy:
     """The energy of maps of one mesh, in which areas have the weight λ."""
 
+    AREA = 4 * np.pi
+    """Of the image, in which the faces have their shares."""
+
     def __init__(self, mesh: Mesh, weight: float) -> None:
         self.mesh, self.weight = mesh, float(weight)
         self._cotangents, self._shares = _rest_shapes(mesh)
         self._masses = mesh.gather(self._shares) / 3
 
+    def tangential(self, vectors: Array, points: Array) -> Array:
+        return tangential(vectors, points)
+
+    def moved(self, points: Array, step: Array, size: float) -> Array:
+        return retraction(points, step, size)
+
     def __call__(self, points: Array) -> State:
-        energy, gradient, stiffness = _evaluate(points, self.mesh.faces, self._cotangents, self._shares, self.weight)
-        return State(points, energy, tangential(gradient, points), stiffness)
+        shapes = self.mesh.faces, self._cotangents, self._shares
+        energy, gradient, stiffness = _evaluate(points, *shapes, self.weight, self.AREA)
+        return State(points, energy, self.tangential(gradient, points), stiffness)
 
     def preconditioner(self, state: State) -> sparse.csr_array:
         """An approximate Hessian: the Laplacian of the mesh on the sphere, with each face weighted by its stiffness.
@@ -129,7 +139,7 @@ class AreaEnergy:
         return matrix
 
 
-def _direction(state: State, factor: Cholesky, past: list[tuple[Array, Array]]) -> Array:
+def _direction(energy: AreaEnergy, state: State, factor: Cholesky, past: list[tuple[Array, Array]]) -> Array:
     """The ascent direction of L-BFGS, from the preconditioner and past pairs of a move and the gradient's change.
 
     This is the two-loop recursion that `warp.optimise` explains, with the preconditioner as the initial Hessian.
@@ -138,16 +148,16 @@ def _direction(state: State, factor: Cholesky, past: list[tuple[Array, Array]]) 
     for move, change in reversed(past):
         shares.append(np.vdot(move, step) / np.vdot(move, change))
         step -= shares[-1] * change
-    step = tangential(factor.solve(tangential(step, state.points)), state.points)
+    step = energy.tangential(factor.solve(energy.tangential(step, state.points)), state.points)
     for (move, change), share in zip(past, reversed(shares)):
         step += (share - np.vdot(change, step) / np.vdot(move, change)) * move
-    return tangential(step, state.points)
+    return energy.tangential(step, state.points)
 
 
 def _line_search(energy: AreaEnergy, state: State, step: Array) -> tuple[State, float]:
     """The state after the first of step, step / 2, ... that lowers the energy, and that share; 0 if none does."""
     for size in 0.5 ** np.arange(_HALVINGS):
-        trial = energy(retraction(state.points, step, size))
+        trial = energy(energy.moved(state.points, step, size))
         if trial.energy < state.energy:
             return trial, size
     return state, 0.0
@@ -166,7 +176,7 @@ def descend(
     energies, predicted = [state.energy], []
     past: list[tuple[Array, Array]] = []
     for iteration in range(steps):
-        step = _direction(state, factor, past)
+        step = _direction(energy, state, factor, past)
         predicted.append(np.vdot(step, state.gradient))
         before = state
         state, size = _line_search(energy, before, step)

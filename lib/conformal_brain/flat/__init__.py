@@ -1,0 +1,1 @@
+"""Flat maps that keep lengths as well as may be."""

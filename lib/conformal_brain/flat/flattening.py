@@ -1,0 +1,220 @@
+"""Flattening a disk: from a conformal map, by the energy of angles and areas, and then by that of distances."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from .._runtime.arguments import validated
+from .._runtime.base import Array, Callback
+from .._runtime.limits import Range
+from ..errors import MeshError, warn
+from ..mesh.core import Mesh
+from ..mesh.diagnosis import checked
+from ..mesh.distortions import Distortion, distortion
+from ..mesh.operators import gradient
+from ..mesh.spaces import as_map
+from ..sphere.area_energy import AreaEnergy, State, descend
+from .distances import DistanceEnergy, path_ratios
+from .start import one_to_one_start, scaled
+
+_AREA_WEIGHT = 4.0
+"""λ of the energy. On the six donors, distances are kept best between 2 and 8."""
+_DISTANCE_WEIGHT = 4.0
+"""Of the distances, beside angles and areas. More gains little, and costs area."""
+_TOLERANCE = 1e-3
+"""A stage ends when five steps lower its energy by less than this share."""
+_TRANSLATION = 1e-3
+"""In the plane, the preconditioner's mass matrix only has to hold the map in place, so it gets this small weight."""
+_ROUNDING = 1e-13
+"""The diagonal grows by this share. Where the start has shrunk a finger to a speck, rounding would make it singular."""
+_SAMPLES, _MOST_OVERLAP = 4000, 0.002
+"""How many points are tested for overlap, and the share that needs no warning. Teeth of a ragged boundary make less."""
+_STEEP = 0.3
+"""If z rises by less than this for each mm along the map, the surface lies level, and y is turned upwards instead."""
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class FlatMap:
+    """A surface laid flat. Get one from `cb.flatten` or `cb.flat_map`.
+
+    Attributes
+    ----------
+    mesh : Mesh
+        What was flattened: a disk with n vertices.
+    uv : Array
+        (n, 2) its vertices in the plane, in its own unit. The faces are anticlockwise, and their total area is kept.
+    surface : Mesh
+        The surface that was given, from which the disk was cut.
+    source : Array
+        (n,) the id in `surface` of each vertex, so that ``values[source]`` is the map's per-vertex data.
+    energies : Array
+        Before each step and at the end. They jump where the distances come in.
+    converged : bool
+        Whether the descent had settled.
+    """
+
+    mesh: Mesh
+    uv: Array
+    surface: Mesh
+    source: Array
+    energies: Array
+    converged: bool
+
+    def __repr__(self) -> str:
+        return f"FlatMap({len(self.uv):,} vertices, {self.mesh.area / 100:,.3g} cm²)"
+
+    @cached_property
+    def flat(self) -> Mesh:
+        """The map at z = 0 with all vertices of `surface`, to write. Those that were cut away lie at the origin."""
+        points = np.zeros((len(self.surface.vertices), 3))
+        points[self.source, :2] = self.uv
+        return Mesh(points, self.source[self.mesh.faces], as_map(self.surface.metadata, "Flat"))
+
+    @cached_property
+    def distortion(self) -> Distortion:
+        """Of the angles and areas of `mesh`."""
+        return distortion(self.mesh, self.uv)
+
+    @cached_property
+    def distance_error(self) -> float:
+        """The mean relative error of distances up to a tenth of the root of the area, which is 30 mm on a hemisphere.
+
+        It is measured along edges, at the best scale, and between other vertices than those that the map was fitted to.
+        """
+        disk, kept = self.mesh.submesh(np.ones(len(self.mesh.faces), bool))
+        return float(np.abs(path_ratios(disk, self.uv[kept], seed=1)[1] - 1).mean())
+
+
+class _PlaneEnergy(AreaEnergy):
+    """The sphere's energy serves in the plane z = 1, where det(a, b, c) is twice the area too."""
+
+    AREA = 2 * np.pi
+    """Half the sphere's, so that the map can grow without counting as covering that twice."""
+
+    def __init__(self, disk: Mesh) -> None:
+        super().__init__(disk, _AREA_WEIGHT)
+        self._masses = _TRANSLATION * self._masses
+        self.distances: DistanceEnergy | None = None
+
+    def tangential(self, vectors: Array, points: Array) -> Array:
+        return vectors * (1, 1, 0)
+
+    def moved(self, points: Array, step: Array, size: float) -> Array:
+        return points - size * step
+
+    def preconditioner(self, state: State) -> sparse.csr_array:
+        matrix = super().preconditioner(state)
+        matrix.setdiag(matrix.diagonal() * (1 + _ROUNDING))
+        return matrix
+
+    def __call__(self, points: Array) -> State:
+        state = super().__call__(points)
+        if not self.distances or state.energy == np.inf:
+            return state
+        energy, pull = self.distances(points[:, :2])
+        state.gradient[:, :2] += _DISTANCE_WEIGHT * pull
+        return replace(state, energy=state.energy + _DISTANCE_WEIGHT * energy)
+
+
+def turned(uv: Array, direction: Array, to: complex) -> Array:
+    """Rotated so that the `direction` (2,) points along `to`."""
+    z = (uv @ (1, 1j)) * np.exp(1j * (np.angle(to) - np.arctan2(direction[1], direction[0])))
+    return np.c_[z.real, z.imag]
+
+
+def _upright(disk: Mesh, uv: Array) -> Array:
+    """Centred, with superior upwards, or anterior if the surface lies level."""
+    flat = disk.moved(uv)
+    up, forward = (flat.face_areas @ gradient(flat, disk.vertices[:, axis])[:, :2] / flat.area for axis in (2, 1))
+    is_level = np.linalg.norm(up) < _STEEP * np.linalg.norm(forward)
+    return turned(uv - flat.centroid[:2], forward if is_level else up, 1j)
+
+
+def overlap(disk: Mesh, uv: Array) -> float:
+    """The share of the disk that lies on top of another part, or under one: the boundary winds round it twice."""
+    z = uv @ (1, 1j)
+    shares = np.cumsum(disk.face_areas) / disk.area
+    samples = z[disk.faces[np.searchsorted(shares, (np.arange(_SAMPLES) + 0.5) / _SAMPLES)]].mean(1)
+    rim = z[disk.topology.boundaries[0]]
+    following = np.roll(rim, -1)
+    return float(np.mean([np.angle((following - point) / (rim - point)).sum() > 3 * np.pi for point in samples]))
+
+
+def _require_disk(mesh: Mesh) -> None:
+    holes, handles = len(mesh.topology.boundaries), mesh.topology.genus
+    if not holes:
+        raise MeshError(
+            "A closed surface cannot be flattened. Use cb.flat_map for a hemisphere, or open it with cb.cut."
+        )
+    if holes > 1 or handles:
+        raise MeshError(
+            f"Flattening needs a disk, but the mesh has {holes} boundary loops and {handles} handles. With cb.cut, "
+            "join the loops and open each handle; or use cb.circle_domain."
+        )
+
+
+@validated(steps=Range(1, 100_000))
+def flatten(disk: Mesh, *, steps: int = 1000, callback: Callback = None) -> FlatMap:
+    """Lay a disk flat, with its lengths kept as well as may be and no triangle flipped.
+
+    It starts from a conformal map, and lowers the energy of angles and areas of `cb.area_flow`. Then it adds the error
+    of the distances between 120,000 pairs of vertices. The map is turned so that superior is up.
+
+    Parameters
+    ----------
+    disk
+        A surface with one boundary and no handle.
+    steps
+        The most steps of each of the two descents. A hemisphere needs about 30.
+    callback
+        Called with the number and the energy of each step.
+
+    Returns
+    -------
+    FlatMap
+        `.uv` (n, 2), with its `.distance_error` and `.distortion`.
+
+    Raises
+    ------
+    MeshError
+        If the mesh is not a disk.
+    ConvergenceError
+        If a part is so long and thin that no start can be found.
+
+    Warns
+    -----
+    ConformalBrainWarning
+        If the descent has not settled, or two parts of the map lie on top of each other.
+
+    References
+    ----------
+    Angenent, Haker, Tannenbaum and Kikinis (1999), §6 and §7, propose to start from the conformal map and then to keep
+    lengths. They give no algorithm, so this one is ours.
+
+    Examples
+    --------
+    >>> sheet = cb.datasets.sheet((2.0, 1.0))
+    >>> x, y, _ = sheet.vertices.T
+    >>> rolled = sheet.moved(np.c_[np.cos(x), np.sin(x), y])
+    >>> np.ptp(cb.flatten(rolled).uv, axis=0).round(2).tolist()
+    [2.0, 1.0]
+    """
+    accepted = checked(disk, "Flattening")
+    _require_disk(mesh := accepted.mesh)
+    energy, energies, converged = _PlaneEnergy(mesh), list[float](), True
+    points = np.c_[scaled(one_to_one_start(mesh), mesh.faces, energy.AREA), np.ones(len(mesh.vertices))]
+    for with_distances in (False, True):
+        if with_distances:
+            energy.distances = DistanceEnergy(mesh, points[:, :2])
+        done = len(energies)
+        report = callback and (lambda step, value, done=done: callback(done + step, value))
+        points, more, settled = descend(energy, points, _TOLERANCE, steps, report)
+        energies, converged = energies + more, converged and settled
+    if not converged:
+        warn(f"The flat map had not settled after {len(energies) - 2} steps. No triangle is flipped; allow more steps.")
+    if (hidden := overlap(mesh, points[:, :2])) > _MOST_OVERLAP:
+        warn(f"Parts of the flat map lie on top of each other, {hidden:.1%} of it. Move or shorten the cuts there.")
+    uv = accepted.expand(_upright(mesh, scaled(points[:, :2], mesh.faces, mesh.area)))
+    return FlatMap(accepted.whole, uv, accepted.whole, np.arange(len(uv)), np.array(energies), converged)
