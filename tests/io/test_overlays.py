@@ -153,7 +153,7 @@ def test_what_we_do_not_read_is_named():
     nib.save(nib.Nifti1Image(np.zeros((4, 4, 4), "f4"), np.eye(4)), "t1.nii")
     for name, advice in (
         (put(cifti.to_bytes(), "a.dscalar.nii"), "CIFTI.*-cifti-separate"),
-        (put(struct.pack(">ii", -1, 2) + bytes(32), "lh.cortex.flat"), "patch.*mris_convert"),
+        (put(struct.pack(">ii", -1, 2) + bytes(32), "lh.cortex.flat"), "patch.*read_patch"),
         (put(b"PK\x03\x04" + bytes(40), "a.xlsx"), "spreadsheet"),
     ):
         for read in (cb.read_mesh, cb.read_vertex_data, cb.read_volume, cb.read_points):

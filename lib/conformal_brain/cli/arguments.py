@@ -54,9 +54,9 @@ def parser() -> argparse.ArgumentParser:
         sub.set_defaults(module=module, default_of=sub.get_default)
         if module == "surfaces" or name == "standard":
             sub.add_argument("--picture", metavar="PNG", help="also draw the result")
-        if module in ("surfaces", "studies"):
+        if module in ("surfaces", "studies", "flat_maps"):
             sub.add_argument("--overwrite", action="store_true", help="replace files that this program did not write")
-        if name in ("sulci", "register", "average"):
+        if name in ("sulci", "register", "average", "flatten"):
             sub.add_argument(
                 "--hemisphere", choices=("left", "right"), help="by default as the file or its name says, else left"
             )
@@ -72,7 +72,7 @@ def parser() -> argparse.ArgumentParser:
         if name in ("reproduce", "sweep", "lectures"):
             sub.add_argument("--quick", action="store_true", help="use coarse meshes")
             sub.add_argument("--overwrite", action="store_true", help="also replace files that we did not write")
-        if name in ("repair", "sphere", "segment", "sulci", "register", "view"):
+        if name in ("repair", "sphere", "segment", "sulci", "register", "view", "flatten"):
             sub.add_argument(
                 "--space",
                 choices=("ras", "scanner", "surface", "file"),
@@ -231,6 +231,29 @@ def parser() -> argparse.ArgumentParser:
     add(
         "--values", metavar="FILE", help="draw this overlay or image, such as fMRI, in the picture, and on a flat patch"
     )
+    add("--threshold", type=float, default=0.0, help="leave smaller values uncoloured")
+
+    add = command(
+        "flatten",
+        "flat_maps",
+        "cut a hemisphere open and lay it flat, or a patch of it, or any disk",
+        "lh.white out",
+        "lh.white out --values zstat1.nii.gz --threshold 3",
+        "lh.white out --region pericalcarine --radius 40",
+    )
+    add("mesh")
+    add("output", metavar="DIR", help="gets a flat GIFTI, a FreeSurfer patch and a picture")
+    add("--cuts", metavar="FILE", help="your own cuts as landmark curves, instead of the usual five")
+    add("--region", nargs="+", metavar="NAME", help="only these Desikan-Killiany regions")
+    add("--mask", metavar="FILE", help="only the vertices of this label, mask or FreeSurfer patch")
+    add("--centre", nargs=3, type=float, metavar=("X", "Y", "Z"), help="only what lies round this point")
+    add(
+        "--radius",
+        type=float,
+        metavar="MM",
+        help="the reach of a patch from its centre (40), or beyond a region (0)",
+    )
+    add("--values", metavar="FILE", help="draw this overlay or image, such as fMRI")
     add("--threshold", type=float, default=0.0, help="leave smaller values uncoloured")
 
     add = command(

@@ -1,6 +1,7 @@
 """Checking a command's arguments before any work: the range of each number, and options that would have no effect."""
 
 from argparse import Namespace
+from itertools import combinations
 
 from .._runtime.limits import FRACTION, LABEL_IDS, LIMITS, MAX_VERTICES, PRINTED_MM, Range
 from ..errors import ConformalBrainError
@@ -10,6 +11,7 @@ _RANGES = LIMITS | {
     "corners": Range(0, MAX_VERTICES),
     "labels": LABEL_IDS,
     "right_labels": LABEL_IDS,
+    "radius": Range(),
     "threshold": Range(),
     "voxel": Range(0, 1000, strict=True),  # the fewest voxels depend on the mesh, and are checked with it
     "width": PRINTED_MM,
@@ -18,9 +20,11 @@ _RANGES = LIMITS | {
 _NEEDS = {
     "repair": {"voxel": "remove_handles"},
     "sphere": {"values": "picture", "threshold": "values"},
+    "flatten": {"threshold": "values"},
 }
 """For each command, the options that do something only beside another."""
 _EXCLUDES = {
+    "flatten": list(combinations(("cuts", "region", "mask", "centre"), 2)),
     "surface": [("t1", "labels"), ("ventricles", "handles")],
     "segment": [("corners", "uniform"), ("corners", "method")],
 }

@@ -32,7 +32,7 @@ def _around(scene: Any) -> list[Any]:
     return [scene.but(view=view) for view in _SIDES]
 
 
-def _as_cortex(mesh: Mesh, side: str) -> Mesh:
+def as_cortex(mesh: Mesh, side: str) -> Mesh:
     """The mesh with the side that it was taken for, so that the files written from it say so."""
     return Mesh(mesh.vertices, mesh.faces, {**mesh.metadata, "structure": f"Cortex{side.title()}"})
 
@@ -190,9 +190,9 @@ def register(a: Namespace) -> None:
             result = replace(resampled_to_fixed(overlay, a.carry, match), structure=f"Cortex{fixed.side.title()}")
             for path in carried:
                 cb.write_vertex_data(out.stage(path), result)
-        cb.write_sphere(out.stage(surfaces[0]), _as_cortex(match.moving.mesh, moving.side), match.moving_sphere)
-        cb.write_sphere(out.stage(surfaces[1]), _as_cortex(match.fixed.mesh, fixed.side), match.fixed_sphere)
-        cb.write_mesh(out.stage(surfaces[2]), _as_cortex(match.resampled(), moving.side))
+        cb.write_sphere(out.stage(surfaces[0]), as_cortex(match.moving.mesh, moving.side), match.moving_sphere)
+        cb.write_sphere(out.stage(surfaces[1]), as_cortex(match.fixed.mesh, fixed.side), match.fixed_sphere)
+        cb.write_mesh(out.stage(surfaces[2]), as_cortex(match.resampled(), moving.side))
         correlation = statistics.correlation(match.carry(moving.depth).tolist(), fixed.depth.tolist())
         print(f"{match.moving.distortion}; correlation of sulcal depth {correlation:.3f}")
         for name, gap in match.mismatch.items():
@@ -217,12 +217,12 @@ def average(a: Namespace) -> None:
     with command_outputs(a, files.values(), [mean, spread, *spheres.values()], folder) as out:
         options = {"method": a.method, "weight": a.weight, "jobs": a.jobs, "scheduler": a.scheduler}
         result = cb.average(files, sides, progress=progress, **options)
-        cb.write_mesh(out.stage(mean), _as_cortex(result.mesh, side))
+        cb.write_mesh(out.stage(mean), as_cortex(result.mesh, side))
         cb.write_vertex_data(
             out.stage(spread), Overlay(result.variability, ("variability",), {}, f"Cortex{side.title()}")
         )
         for name, mapping in result.maps.items():
-            cb.write_sphere(out.stage(spheres[name]), _as_cortex(mapping.mesh, side), mapping.points)
+            cb.write_sphere(out.stage(spheres[name]), as_cortex(mapping.mesh, side), mapping.points)
             print(f"{name}: {mapping.distortion}")
         print(result)
         picture(a, out, lambda: _around(cb.viz.Scene(result.mesh, result.variability, label="variability (mm)")))

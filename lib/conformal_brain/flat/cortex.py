@@ -42,7 +42,7 @@ def _levelled(result: FlatMap, standard: Standard) -> FlatMap:
     """As in a lateral view: superior is up, and the frontal lobe of a left hemisphere is on the left."""
     masks = (_region_mask(standard, [name])[result.source] for name in (_FRONT, _BACK))
     front, back = (np.average(result.uv, 0, result.mesh.vertex_areas * mask + 1e-300) for mask in masks)
-    return replace(result, uv=turned(result.uv, back - front, 1 if standard.side == "left" else -1))
+    return replace(result, standard=standard, uv=turned(result.uv, back - front, 1 if standard.side == "left" else -1))
 
 
 def _whole(standard: Standard, cuts: Landmarks | None, callback: Callback) -> FlatMap:
@@ -129,11 +129,12 @@ def flat_map(
         return _whole(_standard(mesh, hemisphere), cuts, callback)
     given = mesh if isinstance(mesh, Mesh) else mesh.mapping.mesh
     surface = checked(given, "A flat map", connected=False).whole
+    standard = mesh if isinstance(mesh, Standard) else None
     if centre is not None:
         inside = np.zeros(len(surface.vertices), bool)
         inside[on_surface(surface, {"centre": centre})["centre"].nearest_vertices] = True
     elif np.asarray(region).dtype.kind == "U":
-        inside = _region_mask(_standard(mesh, hemisphere), np.ravel(region).tolist())
+        inside = _region_mask(standard := _standard(mesh, hemisphere), np.asarray(region).ravel().tolist())
     elif (inside := np.asarray(region)).dtype != bool or inside.shape != (len(surface.vertices),):
         raise ConformalBrainError(
             f"region must be names, or a mask of the {len(surface.vertices):,} vertices, not {described(region)}."
@@ -142,4 +143,4 @@ def flat_map(
     if reach and inside.any():
         inside = edge_distances(surface, np.flatnonzero(inside), limit=reach) <= reach
     faces = disk_faces(surface, inside & surface.topology.used, "The patch", "Choose another region or radius.")
-    return _flattened(surface, faces, callback)
+    return replace(_flattened(surface, faces, callback), standard=standard)

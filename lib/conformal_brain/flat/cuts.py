@@ -104,7 +104,7 @@ def disk_faces(mesh: Mesh, kept: Array, what: str, cure: str) -> Array:
     if not mesh.topology.on_boundary[kept].any():
         outside = largest_piece(mesh, ~kept & mesh.topology.used)
         kept = ~outside & mesh.topology.used
-    while (faces := kept[mesh.faces].all(1)).any():
+    while (faces := np.all(kept[mesh.faces], axis=1)).any():
         part, source = mesh.submesh(faces)
         pinched = source[part.topology.nonmanifold_vertices]
         kept = np.zeros_like(kept)
@@ -114,6 +114,8 @@ def disk_faces(mesh: Mesh, kept: Array, what: str, cure: str) -> Array:
             break
     else:
         raise ConformalBrainError(f"{what} holds no whole triangle. {cure}")
+    if not part.topology.on_boundary.any():
+        raise ConformalBrainError(f"{what} is the whole surface, which is closed. {cure}")
     for changed, words in ((wanted & ~kept, "lies in separate pieces"), (kept & ~wanted, "would be holes")):
         if (share := areas[changed].sum() / areas[wanted].sum()) > _MOST_CHANGE:
             raise ConformalBrainError(f"{what} is no disk: {share:.0%} of its area {words}. {cure}")

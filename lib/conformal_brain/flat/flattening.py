@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import count
 
 import numpy as np
 from scipy import sparse
@@ -15,6 +16,7 @@ from ..mesh.diagnosis import checked
 from ..mesh.distortions import Distortion, distortion
 from ..mesh.operators import gradient
 from ..mesh.spaces import as_map
+from ..registration.standard import Standard
 from ..sphere.area_energy import AreaEnergy, State, descend
 from .distances import DistanceEnergy, path_ratios
 from .start import one_to_one_start, scaled
@@ -53,6 +55,8 @@ class FlatMap:
         Before each step and at the end. They jump where the distances come in.
     converged : bool
         Whether the descent had settled.
+    standard : Standard or None
+        The surface in standard space, with its regions, if the map was made by way of that.
     """
 
     mesh: Mesh
@@ -61,6 +65,7 @@ class FlatMap:
     source: Array
     energies: Array
     converged: bool
+    standard: Standard | None = None
 
     def __repr__(self) -> str:
         return f"FlatMap({len(self.uv):,} vertices, {self.mesh.area / 100:,.3g} cm²)"
@@ -203,13 +208,12 @@ def flatten(disk: Mesh, *, steps: int = 1000, callback: Callback = None) -> Flat
     """
     accepted = checked(disk, "Flattening")
     _require_disk(mesh := accepted.mesh)
-    energy, energies, converged = _PlaneEnergy(mesh), list[float](), True
+    energy, energies, converged, numbers = _PlaneEnergy(mesh), list[float](), True, count(1)
     points = np.c_[scaled(one_to_one_start(mesh), mesh.faces, energy.AREA), np.ones(len(mesh.vertices))]
     for with_distances in (False, True):
         if with_distances:
             energy.distances = DistanceEnergy(mesh, points[:, :2])
-        done = len(energies)
-        report = callback and (lambda step, value, done=done: callback(done + step, value))
+        report = callback and (lambda _, value: callback(next(numbers), value))
         points, more, settled = descend(energy, points, _TOLERANCE, steps, report)
         energies, converged = energies + more, converged and settled
     if not converged:

@@ -38,7 +38,7 @@ def refuse_foreign(head: bytes, path: Path) -> None:
         )
     if _is_patch(head, path) and ending(path) not in (".gii", ".obj", ".ply", ".stl", ".off", ".vtk", ".csv"):
         raise FileFormatError(
-            "this is a FreeSurfer patch, which needs its surface. Convert it with `mris_convert -p FILE flat.surf.gii`."
+            "this is a FreeSurfer patch, which needs its surface. Use cb.io.read_patch(path, surface)."
         )
     if ending(path) == ".w":
         raise FileFormatError("this is a FreeSurfer paint file. Convert it to .mgh with mri_surf2surf.")

@@ -5,6 +5,7 @@ from .diagrams import (
 )
 from .explorer import Explorer as Explorer, widget as widget
 from .figures import animation as animation, draw as draw, panels as panels, plots as plots, show as show
+from .flat_maps import flat_figure as flat_figure, flat_scene as flat_scene
 from .function_display import function_scenes as function_scenes
 from .inflation import inflated as inflated
 from .pages import page as page

@@ -5,6 +5,7 @@ import numpy as np
 from .._runtime.arguments import Shaped, validated
 from .._runtime.base import Array
 from ..errors import ConformalBrainError
+from ..mesh.core import Mesh
 from ..mesh.spherical.spherical_map import SphericalMap
 from .scene import GREYISH_GREEN, Scene
 from .scenes import curvature_scene, plane_facing
@@ -13,6 +14,23 @@ _CAP = np.radians(50)
 """The flat patch's radius on the sphere. Its rim is drawn 1 / cos²(25°) = 1.22 times as large as its middle."""
 _TIE = 1e-6
 """A value within this share of the largest counts as equal to it."""
+
+
+def over_curvature(mesh: Mesh, values: Array, threshold: float, label: str, shown: Array) -> Scene:
+    """The function's colours where it reaches the threshold. The vertices that are `shown` (n,) set the scale."""
+    known = np.isfinite(values) & shown
+    if not known.any():
+        raise ConformalBrainError("values must be one number for each vertex, not all of them NaN. Give a single map.")
+    size = np.where(known, np.abs(values), -1.0)
+    top, low, high = size.max() or 1.0, values[known].min(), values[known].max()
+    if np.isnan(values[shown]).any():
+        label += "\n(green: no data)"
+    if low < 0 or high == 0:
+        scale = Scene(mesh, values, "RdBu_r", (-top, top), label)
+    else:
+        scale = Scene(mesh, values, "YlOrRd", (0.0, top), label)
+    colours = np.where((size >= threshold)[:, None], scale.colours, curvature_scene(mesh).colours)
+    return scale.but(values=np.where(known[:, None], colours, GREYISH_GREEN))
 
 
 @validated(values=Shaped("n", finite=False))
@@ -43,22 +61,11 @@ def function_scenes(mapping: SphericalMap, values: Array, threshold: float = 0.0
     """
     mesh = mapping.mesh
     values = values.astype(float)
-    if not np.isfinite(values[mesh.topology.used]).any():
-        raise ConformalBrainError("values must be one number for each vertex, not all of them NaN. Give a single map.")
-    known = np.isfinite(values) & mesh.topology.used
-    size = np.where(known, np.abs(values), -1.0)
-    top, low, high = size.max() or 1.0, values[known].min(), values[known].max()
+    brain = over_curvature(mesh, values, threshold, label, mesh.topology.used)
+    size = np.where(np.isfinite(values) & mesh.topology.used, np.abs(values), -1.0)
     # If several vertices share the largest value, as in a clipped map, the most central one is the peak.
     tied = mapping.points[size >= size.max() * (1 - _TIE)]
-    peak = tied[(tied @ tied.mean(0)).argmax()]
-    if np.isnan(values[mesh.topology.used]).any():
-        label += "\n(green: no data)"
-    if low < 0 or high == 0:
-        scale = Scene(mesh, values, "RdBu_r", (-top, top), label, view=peak)
-    else:
-        scale = Scene(mesh, values, "YlOrRd", (0.0, top), label, view=peak)
-    colours = np.where((size >= threshold)[:, None], scale.colours, curvature_scene(mesh).colours)
-    brain = scale.but(values=np.where(known[:, None], colours, GREYISH_GREEN))
+    brain = brain.but(view=(peak := tied[(tied @ tied.mean(0)).argmax()]))
 
     cap, kept = mesh.submesh((mapping.points @ peak > np.cos(_CAP))[mesh.faces].any(1))
     z = plane_facing(mapping.points[kept], peak)
