@@ -149,7 +149,7 @@ def test_patches_and_cuts_of_ones_own(standard):
     own = cb.flat_map(standard, cuts={"only its end": cuts["calcarine"][-6:]})
     assert own.mesh.topology.euler_number == 1 and not np.isin(cuts["calcarine"][-6:], own.source).any()
     across = np.array([cuts["calcarine"][-1], cuts["parietal"][-5], cuts["dorsal"][-1]])
-    round_the_front = np.r_[cuts["dorsal"], cuts["temporal"][::-1]]
+    round_the_front = np.r_[cuts["dorsal"], mesh.vertices[:, 0].argmin(), cuts["temporal"][::-1]]
     for options, words in [
         ({"cuts": {"a": cuts["parietal"], "b": across}}, "'a' and 'b' cross"),
         ({"cuts": {"a": round_the_front}}, "separate pieces.*only one end"),
