@@ -147,6 +147,15 @@ def area_flow(mesh: Mesh) -> Work:
     return _timed(lambda: cb.area_flow(mapping), lambda even: f"{_quality(mesh, even.points)}, {_convergence(even)}")
 
 
+def flat_map(mesh: Mesh) -> Work:
+    """The cuts and the flattening, without the way to standard space."""
+    standard = cb.to_standard(mesh)
+    return _timed(
+        lambda: cb.flat_map(standard),
+        lambda flat: f"distance error {flat.distance_error:.1%}, {flat.distortion.folds} flipped, {_convergence(flat)}",
+    )
+
+
 def _standard_quality(mesh: Mesh, points: Array) -> str:
     """Also the mean distance from S1's drawn central sulcus to the atlas's border of the pre- and postcentral gyri."""
     points = points / np.linalg.norm(points, axis=1, keepdims=True)
@@ -232,6 +241,7 @@ STAGES: dict[str, tuple[Callable[[Mesh], Work], float]] = {  # and the most vert
     "sulci": (sulci, np.inf),
     "registration": (registration, np.inf),
     "landmarks as published": (published_landmarks, 2e4),
+    "flat map": (flat_map, 2e5),
     "surface extraction": (extraction, np.inf),
     "extraction of a ball": (ball_extraction, np.inf),
     "drawing": (drawing, np.inf),

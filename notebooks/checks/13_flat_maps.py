@@ -142,7 +142,10 @@ QUESTIONS = {
         2.0,
         tolerance=0.02,
         hint="Compare the radius of the disk with that of the cap's boundary circle in space.",
-        mistakes={"That keeps the distances from the pole, and not the area.": 2.418, "That is the disk's radius.": 1.732},
+        mistakes={
+            "That keeps the distances from the pole, and not the area.": 2.418,
+            "That is the disk's radius.": 1.732,
+        },
     ),
     "best_scale": Function(
         lambda rng: tuple(rng.uniform(5, 30, (2, rng.integers(5, 20)))),
@@ -152,5 +155,5 @@ QUESTIONS = {
             "That makes the mean ratio 1, which is not the minimum.": lambda d, p: 1 / (p / d).mean(),
         },
     ),
-    "answer_3": Answer(88, tolerance=3, hint="Try angles up to 120°, and interpolate between two neighbours."),
+    "answer_3": Answer(97.6, tolerance=2, hint="Try angles up to 120°, and interpolate between two neighbours."),
 }

@@ -1,4 +1,4 @@
-"""Worked solutions. At the end of the chapter, run `%run -i solutions/13_flat_maps.py`."""
+"""Worked solutions of chapter 13. They use the names that the chapter defines."""
 
 # 1. The area is 2π (1 + 1/2) = 3π, so the disk has the radius √3. On the sphere, the boundary is a circle of radius
 # sin 120° = √3 / 2. So it is stretched by the factor 2.

@@ -15,7 +15,7 @@ from conformal_brain.cli.main import main
 from conformal_brain.flat import start
 from conformal_brain.flat.cuts import WAYPOINTS, disk_faces, standard_cuts
 from conformal_brain.flat.distances import DistanceEnergy
-from conformal_brain.flat.flattening import overlap
+from conformal_brain.flat.overlaps import overlap
 from conformal_brain.flat.start import conformal_start, signed_areas
 
 
@@ -77,13 +77,22 @@ def test_a_long_finger_gets_its_area_and_a_bad_start_is_replaced(monkeypatch):
     assert np.allclose(pdist(cb.flatten(cap(3)).uv), pdist(good.uv), atol=0.03)
 
 
-def test_a_map_that_overlaps_or_has_not_settled_says_so():
-    strip = cb.datasets.sheet((3 * np.pi, 1.0), (60, 4))
+def ramp(turns):
+    strip = cb.datasets.sheet((2 * np.pi * turns, 1.0), (60, 4))
     angle, radius = strip.vertices[:, 0], 2 - strip.vertices[:, 1]
-    ramp = strip.moved(np.c_[radius * np.cos(angle), radius * np.sin(angle), 0.02 * angle])
-    assert overlap(strip, strip.vertices[:, :2]) == 0
+    return strip.moved(np.c_[radius * np.cos(angle), radius * np.sin(angle), 0.02 * angle])
+
+
+def test_flaps_that_overlap_a_little_are_pushed_apart():
+    short = ramp(1.02)
+    assert overlap(short, conformal_start(short)) > 0.02
+    result = cb.flatten(short)
+    assert overlap(short, result.uv) == 0 and result.distance_error < 0.03
+
+
+def test_a_map_that_overlaps_or_has_not_settled_says_so():
     with pytest.warns(cb.ConformalBrainWarning, match=r"on top of each other, 6\d"):  # two of its three half turns
-        cb.flatten(ramp)
+        cb.flatten(ramp(1.5))
     with pytest.warns(cb.ConformalBrainWarning, match="had not settled"):
         assert not cb.flatten(cap(3), steps=2).converged
 
@@ -118,7 +127,7 @@ def test_the_waypoints_of_the_two_sides_are_mirror_images():
 
 
 @pytest.mark.slow
-def test_a_hemisphere_keeps_its_cortex_and_its_cuts_halve_the_error(standard, whole):
+def test_a_hemisphere_keeps_its_cortex_and_its_cuts_lower_the_error(standard, whole):
     cortex = whole.surface.vertex_areas[standard.labels > 0].sum()
     assert 0.95 < whole.mesh.area / cortex < 1 and (standard.labels[whole.source] > 0).mean() > 0.999
     assert whole.distortion.folds == 0 and whole.converged

@@ -1,5 +1,6 @@
 """Flattening a disk: from a conformal map, by the energy of angles and areas, and then by that of distances."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import count
@@ -19,6 +20,7 @@ from ..mesh.spaces import as_map
 from ..registration.standard import Standard
 from ..sphere.area_energy import AreaEnergy, State, descend
 from .distances import DistanceEnergy, path_ratios
+from .overlaps import Contacts, overlap
 from .start import one_to_one_start, scaled
 
 _AREA_WEIGHT = 4.0
@@ -31,8 +33,12 @@ _TRANSLATION = 1e-3
 """In the plane, the preconditioner's mass matrix only has to hold the map in place, so it gets this small weight."""
 _ROUNDING = 1e-13
 """The diagonal grows by this share. Where the start has shrunk a finger to a speck, rounding would make it singular."""
-_SAMPLES, _MOST_OVERLAP = 4000, 0.002
-"""How many points are tested for overlap, and the share that needs no warning. Teeth of a ragged boundary make less."""
+_PARTINGS = 3
+"""How often the descent goes on with further springs that push overlapping flaps apart."""
+_MOST_OVERLAP = 0.001
+"""The share of the area that may overlap. Teeth of a ragged boundary make less."""
+_FLAPS = 0.05
+"""A larger overlap is no matter of flaps at the boundary, and needs other cuts."""
 _STEEP = 0.3
 """If z rises by less than this for each mm along the map, the surface lies level, and y is turned upwards instead."""
 
@@ -101,7 +107,8 @@ class _PlaneEnergy(AreaEnergy):
     def __init__(self, disk: Mesh) -> None:
         super().__init__(disk, _AREA_WEIGHT)
         self._masses = _TRANSLATION * self._masses
-        self.distances: DistanceEnergy | None = None
+        self.terms: list[tuple[float, Callable[[Array], tuple[float, Array]]]] = []
+        """Further energies, each with its weight."""
 
     def tangential(self, vectors: Array, points: Array) -> Array:
         return vectors * (1, 1, 0)
@@ -116,11 +123,11 @@ class _PlaneEnergy(AreaEnergy):
 
     def __call__(self, points: Array) -> State:
         state = super().__call__(points)
-        if not self.distances or state.energy == np.inf:
-            return state
-        energy, pull = self.distances(points[:, :2])
-        state.gradient[:, :2] += _DISTANCE_WEIGHT * pull
-        return replace(state, energy=state.energy + _DISTANCE_WEIGHT * energy)
+        for weight, term in self.terms if state.energy < np.inf else ():
+            energy, pull = term(points[:, :2])
+            state.gradient[:, :2] += weight * pull
+            state = replace(state, energy=state.energy + weight * energy)
+        return state
 
 
 def turned(uv: Array, direction: Array, to: complex) -> Array:
@@ -135,16 +142,6 @@ def _upright(disk: Mesh, uv: Array) -> Array:
     up, forward = (flat.face_areas @ gradient(flat, disk.vertices[:, axis])[:, :2] / flat.area for axis in (2, 1))
     is_level = np.linalg.norm(up) < _STEEP * np.linalg.norm(forward)
     return turned(uv - flat.centroid[:2], forward if is_level else up, 1j)
-
-
-def overlap(disk: Mesh, uv: Array) -> float:
-    """The share of the disk that lies on top of another part, or under one: the boundary winds round it twice."""
-    z = uv @ (1, 1j)
-    shares = np.cumsum(disk.face_areas) / disk.area
-    samples = z[disk.faces[np.searchsorted(shares, (np.arange(_SAMPLES) + 0.5) / _SAMPLES)]].mean(1)
-    rim = z[disk.topology.boundaries[0]]
-    following = np.roll(rim, -1)
-    return float(np.mean([np.angle((following - point) / (rim - point)).sum() > 3 * np.pi for point in samples]))
 
 
 def _require_disk(mesh: Mesh) -> None:
@@ -165,14 +162,14 @@ def flatten(disk: Mesh, *, steps: int = 1000, callback: Callback = None) -> Flat
     """Lay a disk flat, with its lengths kept as well as may be and no triangle flipped.
 
     It starts from a conformal map, and lowers the energy of angles and areas of `cb.area_flow`. Then it adds the error
-    of the distances between 120,000 pairs of vertices. The map is turned so that superior is up.
+    of the distances between 120,000 pairs of vertices, and pushes apart flaps that overlap. The map is turned so that superior is up.
 
     Parameters
     ----------
     disk
         A surface with one boundary and no handle.
     steps
-        The most steps of each of the two descents. A hemisphere needs about 30.
+        The most steps of each descent. A hemisphere needs about 30.
     callback
         Called with the number and the energy of each step.
 
@@ -210,15 +207,25 @@ def flatten(disk: Mesh, *, steps: int = 1000, callback: Callback = None) -> Flat
     _require_disk(mesh := accepted.mesh)
     energy, energies, converged, numbers = _PlaneEnergy(mesh), list[float](), True, count(1)
     points = np.c_[scaled(one_to_one_start(mesh), mesh.faces, energy.AREA), np.ones(len(mesh.vertices))]
-    for with_distances in (False, True):
-        if with_distances:
-            energy.distances = DistanceEnergy(mesh, points[:, :2])
+
+    def go_on() -> None:
+        nonlocal points, converged
         report = callback and (lambda _, value: callback(next(numbers), value))
-        points, more, settled = descend(energy, points, _TOLERANCE, steps, report)
-        energies, converged = energies + more, converged and settled
+        points, more, converged = descend(energy, points, _TOLERANCE, steps, report)
+        energies.extend(more)
+
+    go_on()
+    energy.terms.append((_DISTANCE_WEIGHT, DistanceEnergy(mesh, points[:, :2])))
+    go_on()
+    hidden, contacts = overlap(mesh, points[:, :2]), Contacts(mesh)
+    for _ in range(_PARTINGS):
+        if _MOST_OVERLAP / 2 < hidden < _FLAPS and contacts.add(points[:, :2]):
+            energy.terms[1:] = [(1, contacts)]
+            go_on()
+            hidden = overlap(mesh, points[:, :2])
     if not converged:
-        warn(f"The flat map had not settled after {len(energies) - 2} steps. No triangle is flipped; allow more steps.")
-    if (hidden := overlap(mesh, points[:, :2])) > _MOST_OVERLAP:
+        warn(f"The flat map had not settled after {steps} steps. No triangle is flipped; allow more steps.")
+    if hidden > _MOST_OVERLAP:
         warn(f"Parts of the flat map lie on top of each other, {hidden:.1%} of it. Move or shorten the cuts there.")
     uv = accepted.expand(_upright(mesh, scaled(points[:, :2], mesh.faces, mesh.area)))
     return FlatMap(accepted.whole, uv, accepted.whole, np.arange(len(uv)), np.array(energies), converged)
