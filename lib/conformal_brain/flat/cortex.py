@@ -1,16 +1,16 @@
 """The flat map of a hemisphere, or of a patch of it."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from .._runtime.arguments import SIDES, validated
+from .._runtime.arguments import SIDES, Shaped, validated
 from .._runtime.base import Array, Callback
 from .._runtime.limits import Range
-from ..errors import ConformalBrainError, described, require_choice
-from ..mesh.core import Mesh
+from ..errors import ConformalBrainError, require_choice
+from ..mesh.core import Mesh, vertex_values
 from ..mesh.diagnosis import checked
 from ..mesh.paths import edge_distances
 from ..registration.landmarks import Landmarks, on_surface
@@ -66,12 +66,12 @@ def _standard(given: Mesh | Hemisphere | Standard, side: str | None) -> Standard
     return given
 
 
-@validated(hemisphere=SIDES, cuts=Any, region=Any, centre=Any, radius=Range())
+@validated(hemisphere=SIDES, region=Shaped("k", "b"), centre=Shaped("3"), radius=Range())
 def flat_map(
     mesh: Mesh | Hemisphere | Standard,
     hemisphere: str | None = None,
     *,
-    cuts: Landmarks | None = None,
+    cuts: Mapping[str, Any] | None = None,
     region: str | Sequence[str] | Array | None = None,
     centre: int | Array | None = None,
     radius: float | None = None,
@@ -132,13 +132,16 @@ def flat_map(
     standard = mesh if isinstance(mesh, Standard) else None
     if centre is not None:
         inside = np.zeros(len(surface.vertices), bool)
-        inside[on_surface(surface, {"centre": centre})["centre"].nearest_vertices] = True
-    elif np.asarray(region).dtype.kind == "U":
-        inside = _region_mask(standard := _standard(mesh, hemisphere), np.asarray(region).ravel().tolist())
-    elif (inside := np.asarray(region)).dtype != bool or inside.shape != (len(surface.vertices),):
-        raise ConformalBrainError(
-            f"region must be names, or a mask of the {len(surface.vertices):,} vertices, not {described(region)}."
-        )
+        inside[
+            on_surface(surface, {"centre": np.asarray(centre, int if np.ndim(centre) == 0 else float)})[
+                "centre"
+            ].nearest_vertices
+        ] = True
+    elif isinstance(region, np.ndarray):
+        inside = vertex_values(surface, region, "region") > 0
+    else:
+        names = [region] if isinstance(region, str) else list(region or ())
+        inside = _region_mask(standard := _standard(mesh, hemisphere), names)
     reach = radius if radius is not None else 0 if centre is None else _RADIUS_MM
     if reach and inside.any():
         inside = edge_distances(surface, np.flatnonzero(inside), limit=reach) <= reach

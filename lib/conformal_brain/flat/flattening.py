@@ -24,7 +24,7 @@ from .overlaps import Contacts, overlap
 from .start import one_to_one_start, scaled
 
 _AREA_WEIGHT = 4.0
-"""λ of the energy. On the six donors, distances are kept best between 2 and 8."""
+"""λ of the energy. On three donors, distances are kept best at 2 and 4, and areas are better at 4."""
 _DISTANCE_WEIGHT = 4.0
 """Of the distances, beside angles and areas. More gains little, and costs area."""
 _TOLERANCE = 1e-3
@@ -162,7 +162,8 @@ def flatten(disk: Mesh, *, steps: int = 1000, callback: Callback = None) -> Flat
     """Lay a disk flat, with its lengths kept as well as may be and no triangle flipped.
 
     It starts from a conformal map, and lowers the energy of angles and areas of `cb.area_flow`. Then it adds the error
-    of the distances between 120,000 pairs of vertices, and pushes apart flaps that overlap. The map is turned so that superior is up.
+    of the distances between 120,000 pairs of vertices, and pushes apart flaps that overlap.
+    The map is turned so that superior is up.
 
     Parameters
     ----------

@@ -55,7 +55,7 @@ def curvature_scene(mesh: Mesh, view: View = "left", title: str = "") -> Scene:
         Its `values` are the slightly blurred mean curvature, in 1/mm.
     """
     values = mean_curvature(mesh, np.sqrt(mesh.area) / _FINE_BLUR)
-    reach = np.quantile(np.abs(values), 0.97)
+    reach = np.quantile(np.abs(values), 0.97) or 1.0  # a plane has none
     return Scene(mesh, values, "Greys", (-reach, 1.5 * reach), view=view, title=title)
 
 
