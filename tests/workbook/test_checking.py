@@ -7,7 +7,7 @@ from scipy import sparse
 
 import conformal_brain as cb
 from conformal_brain.workbook.teaching import checking
-from conformal_brain.workbook.teaching.cells import left_open, needed
+from conformal_brain.workbook.teaching.cells import left_open, meaning, needed, parts
 from conformal_brain.workbook.teaching.comparison import difference
 from conformal_brain.workbook.teaching.lesson import Lesson
 from conformal_brain.workbook.teaching.questions import Answer, Fault, Function
@@ -140,6 +140,8 @@ def test_only_the_code_that_an_answer_needs_is_run():
     pieces = ["a = 1", "def f(): return [b + k for k in range(2)]", "b = a", "ax = 1 / 0", "%time\nax = f()\nax.x", "("]
     assert needed(pieces, [], always=[4]) == [0, 1, 2, 4]
     assert needed(pieces, ["b"]) == [0, 2]
+    assert meaning("f(a,\r\n  'b')  # mine") == meaning('f(a, "b")') != meaning("f(a, 'c')")
+    assert parts("import os\nx = 1\ny = 2") == ["import os", "x = 1\ny = 2"] and parts("%time f()") == ["%time f()"]
 
 
 def test_a_check_of_ones_own_explains_a_missing_return_and_infinity(capsys):

@@ -9,7 +9,7 @@ from typing import Any
 from IPython.core.interactiveshell import InteractiveShell
 
 from ..._runtime.process import end_with
-from .cells import needed, parts
+from .cells import meaning, needed, parts
 from .lesson import lesson
 from .otter_tests import feedback, read_test
 
@@ -18,9 +18,13 @@ def _pieces(job: dict[str, Any]) -> list[tuple[int, str]]:
     """The code to run, by the number of its cell: all that the student wrote, and what that needs of the rest."""
     pieces: list[tuple[int, str]] = []
     own: list[int] = []
+    given = set(map(meaning, job["given"]))
     for number, code in enumerate(job["code"], 1):
-        own += [len(pieces)] * (code not in job["given"])
-        pieces += [(number, piece) for piece in (parts(code) if code in job["given"] else [code])]
+        if meaning(code) in given:
+            pieces += [(number, piece) for piece in parts(code)]
+        else:
+            own.append(len(pieces))
+            pieces.append((number, code))
     tests = (node for file in job["tests"] for node in ast.walk(ast.parse(Path(file).read_bytes())))
     wanted = {*lesson(job["chapter"]).questions, *(node.arg for node in tests if isinstance(node, ast.arg))}
     return [pieces[k] for k in needed([piece for _, piece in pieces], wanted, own)]
@@ -38,6 +42,7 @@ def examine(job: dict[str, Any]) -> None:
     tests = {file: read_test(Path(file)) for file in job["tests"] if file not in job["skip"]}
     for step in chosen.steps:  # this loads the library, before the student's time begins
         chosen.stand_in(shell.user_ns, step)
+    say(start="the notebook")
     for number, code in _pieces(job):
         if (key := f"code cell {number}") not in job["skip"]:
             say(start=key)

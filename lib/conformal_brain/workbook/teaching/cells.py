@@ -33,13 +33,24 @@ def left_open(step: str) -> str:
     return "\n".join([*step.splitlines()[: docstring.end_lineno], "    raise NotImplementedError  # your code here"])
 
 
+def meaning(code: str) -> str:
+    """The same for two cells that differ only in comments or layout, as after an editor has formatted one."""
+    try:
+        return ast.dump(ast.parse(code))
+    except (SyntaxError, ValueError):
+        return code
+
+
 def statements(code: str) -> list[str]:
     return [ast.unparse(statement) for statement in ast.parse(code).body]
 
 
 def parts(code: str) -> list[str]:
     """A cell's imports and definitions one by one, and then all the rest together."""
-    body = ast.parse(code).body
+    try:
+        body = ast.parse(code).body
+    except SyntaxError:  # it has a command of IPython's
+        return [code]
     rest = "\n".join(ast.unparse(statement) for statement in body if not isinstance(statement, _DEFINITIONS))
     return [*(ast.unparse(statement) for statement in body if isinstance(statement, _DEFINITIONS)), rest]
 

@@ -97,7 +97,7 @@ def _attempt(job: dict[str, Any], limits: Limits, left: float, children: Childre
             cause, left = _watch(process, events, limits, left)
             return _events(events), cause, left
         except (OSError, ValueError):
-            return [{"start": "the notebook"}], "destroyed the record of its marking", -1
+            return [{"start": "the notebook"}], "destroyed the record of its marking", left
         finally:
             family.kill()
             with suppress(OSError, AttributeError):  # what it left running in the background; Windows has no killpg
@@ -127,5 +127,7 @@ def marked(
         if last in tests:
             result.feedback[last] = [f"It {cause}."]
         result.problems.append(f"{Path(last).stem if last in tests else last} {cause}")
+        if last == "the notebook":  # there is no part to leave out
+            break
         skip.append(last)
     return result

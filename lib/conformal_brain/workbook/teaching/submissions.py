@@ -46,10 +46,15 @@ def _is_hidden(name: PurePath) -> bool:
     return any(part.startswith((".", "__MACOSX")) for part in name.parts)
 
 
+def _printable(name: str) -> str:
+    """An archive from another system may have left bytes in a name that are no text here."""
+    return os.fsencode(name).decode(errors="replace")
+
+
 def _notebooks_in(file: Path) -> Iterator[tuple[str, int, Callable[[], bytes]]]:
     """The name and the size of each, and a call that reads it."""
     if file.suffix.lower() != ".zip":
-        yield file.name, file.stat().st_size, file.read_bytes
+        yield _printable(file.name), file.stat().st_size, file.read_bytes
         return
     with zipfile.ZipFile(file) as archive:
         for member in archive.infolist():
@@ -82,7 +87,7 @@ def _read(submission: Submission, file: Path, blanks: Mapping[str, Notebook]) ->
             else:
                 _add(submission, notebook, blanks)
     except Exception as error:  # zipfile raises many kinds, and none may cost the others their marks
-        submission.problems.append(f"{file.name} is damaged or cannot be opened ({type(error).__name__}).")
+        submission.problems.append(f"{_printable(file.name)} is damaged or cannot be opened ({type(error).__name__}).")
 
 
 def _student(place: Path, chapters: Mapping[str, Notebook]) -> str:
@@ -90,7 +95,7 @@ def _student(place: Path, chapters: Mapping[str, Notebook]) -> str:
     name = place.name
     if not place.is_dir():
         name = re.sub(rf"({'|'.join(map(re.escape, chapters))})(\s*\(\d+\)|-\d+)?", "", place.stem).strip(" _-")
-    return os.fsencode(name or place.stem).decode(errors="replace")
+    return _printable(name or place.stem)
 
 
 def find_submissions(folder: Path, blanks: Mapping[str, Notebook]) -> dict[str, Submission]:
