@@ -116,6 +116,9 @@ QUESTIONS = {
             "You used the largest single entry. Add up the absolute values in each row first.": (
                 lambda D: 1.8 / abs(D).max()
             ),
+            "Some weights are negative, so the diagonal is not enough. Add up the absolute values of the whole row.": (
+                lambda D: 0.9 / D.diagonal().max()
+            ),
             "You added up the whole matrix. Add up each row, and take the largest sum.": lambda D: 1.8 / abs(D).sum(),
         },
     ),

@@ -181,6 +181,7 @@ QUESTIONS = {
                 "2 * midpoint - w",
                 "midpoint",
             ),
+            "The Jacobian uses the current midpoint, and not the old vorticity.": ("(psi, midpoint)", "(psi, w)"),
             "The midpoint is half a step away, so the Jacobian has the factor τ / 2.": ("tau / 2", "tau"),
             "The stream function must be that of the current midpoint, not that of the old vorticity.": (
                 "areas * midpoint",

@@ -96,6 +96,10 @@ QUESTIONS = {
                 "(y, x, S",
                 "(y, y, S",
             ),
+            "An array that is already in your list was changed later. Write y = y - d, and not y -= d.": (
+                "unit(y - solve(energy_gradient(y, x, S, read, M, D, alpha)))",
+                "unit(np.subtract(y, solve(energy_gradient(y, x, S, read, M, D, alpha)), out=None if y is x else y))",
+            ),
             "The matrix is c M + α D.": ("c * M", "M"),
             "Subtract the solution. Adding it raises the energy.": ("y - solve", "y + solve"),
         },
@@ -107,6 +111,10 @@ QUESTIONS = {
             "You took the corner with the largest weight. Two corners with the same label vote together.": (
                 "totals.argmax",
                 "weights.argmax",
+            ),
+            "Two equal labels do not always win. One corner wins alone if its weight is over 1/2.": (
+                "(same * weights[:, None, :])",
+                "(same * (1 + weights[:, None, :]))",
             ),
             "Each vote counts by its weight.": ("(same * weights[:, None, :])", "same"),
             "Return the label, and not the number of the corner.": (
@@ -155,6 +163,7 @@ QUESTIONS = {
                 "divide(total, weight",
                 "divide(total, W.sum(1)",
             ),
+            "The rows of W need not add up to 1. Compare with half of the row's own sum.": ("W.sum(1) / 2", "0.5"),
             "Exactly half of the weight is not enough.": ("weight > ", "weight >= "),
             "A mean is NaN unless more than half of its weight lies on known values.": ("W.sum(1) / 2", "0"),
             "0 times NaN is NaN. Replace the missing values before the product.": (

@@ -60,7 +60,7 @@ def feedback(name, code, seconds=60):
         ("return (x - x.mean(0)).T", "has the shape (3, "),
         ("return x / 0", "NaN or infinity"),
         ("x - x.mean(0)", "returns nothing"),
-        ("x -= x.mean(0); return x", "changes its argument 1"),
+        ("x -= x.mean(0); return x", "changes its argument `x`"),
         ("return y", "NameError"),
         ("raise SystemExit", "SystemExit"),
         ("raise NotImplementedError", "not tried"),
@@ -108,6 +108,8 @@ def test_a_stuck_student_goes_on_and_earns_nothing_by_it(monkeypatch, capsys):
         cb.workbook.check_answers(variables, "99", "centred")
         assert capsys.readouterr().out.startswith("Step 1: not tried yet.\nYou can go on")
     assert variables["centred"](np.array([1.0, 3.0])).tolist() == [-1, 1]
+    cb.workbook.check_answers(variables, "99")
+    assert "Step 1, centred, is not finished" in capsys.readouterr().out
     with pytest.raises(AssertionError, match="Not tried"):
         cb.workbook.mark(variables, "99", "centred", 1)
     variables["centred"] = lambda x: x - x.mean(0)
@@ -134,6 +136,7 @@ def test_a_comparison_allows_rounding_at_any_scale_and_no_more(seed, scale):
     for form in (np.array, sparse.csr_array, lambda a: (1, a), lambda a: {"a": a}, lambda a: [a[0, :2], a]):
         assert not difference(form(right * (1 + 1e-9)), form(right), 1e-7)
         assert difference(form(wrong), form(right), 1e-7)
+    assert "must be a sparse" in difference(right, sparse.csr_array(right), 1e-7)
 
 
 def test_only_the_code_that_an_answer_needs_is_run():

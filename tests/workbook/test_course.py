@@ -56,16 +56,15 @@ def test_the_students_folder_gives_no_answer_away_and_the_solutions_do(whole):
 def test_every_link_in_the_students_folder_leads_somewhere(whole):
     def anchors(page):
         headings = re.findall(r"^#+ (.*)", page.read_text("utf-8"), re.M)
-        return {
-            re.sub(r"[^a-z0-9 -]", "", h.lower().replace("ö", "o").replace("é", "e")).replace(" ", "-")
-            for h in headings
-        }
+        return {heading.replace(" ", "-") for heading in headings}  # as JupyterLab makes them
 
     broken = []
     for file in [*(whole / "student").glob("*.ipynb"), *(whole / "student").rglob("*.md")]:
-        for target, anchor in re.findall(r"\]\(([\w./-]+\.(?:md|ipynb|png))#?([\w-]*)\)", contents(file)):
+        for target, anchor in re.findall(r"\]\(([\w./-]+\.(?:md|ipynb|png))#?([^)]*)\)", contents(file)):
             place = file.parent / target
-            if not place.is_file() or (anchor and place.suffix == ".md" and anchor not in anchors(place)):
+            if not place.is_file() or (
+                anchor and (file.suffix, place.suffix) == (".ipynb", ".md") and anchor not in anchors(place)
+            ):
                 broken.append(f"{file.name}: {target}#{anchor}")
     assert not broken
 

@@ -1,6 +1,7 @@
 """What a chapter shows and records: figures, tables, figures of merit and its rows of the ledger."""
 
 import hashlib
+import html
 import json
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -303,6 +304,7 @@ class Report:
         """
         item, values = item_call(paper, name, ledger, parameters)
         if item.is_empty:
+            display(HTML(f"<p><i>{html.escape(item.title)}. To see this test, set ledger = True.</i></p>"))
             return
         files = item_files(item, values)
         made = json.loads(files[MANIFEST])

@@ -44,7 +44,7 @@ _README = """\
 # Conformal mapping of brain surfaces
 
 1. Install conformal-brain as your teacher says, or open this folder on your class's server.
-2. Run `jupyter lab` in this folder, and open a chapter.
+2. Run `jupyter lab` in this folder, and open a chapter. Begin with chapter 00, on which the others build.
 3. Work from the top. The chapter leaves some functions for you to write, and checks each one.
 4. Save the notebook, and hand in that one file.
 
@@ -71,6 +71,8 @@ def _stage_pages(out: Outputs, folder: Path, names: set[str]) -> None:
 
     def relinked(link: re.Match[str]) -> str:
         is_picture, words, target, _ = link.groups()
+        if is_picture and not ((docs / target).is_file() and Path(target).name == target):  # one of the reports
+            return ""
         if is_picture:
             shutil.copyfile(docs / target, out.stage(folder / target))
         if is_picture or not target or target in names or "://" in target:

@@ -58,6 +58,8 @@ def check_answers(variables: MutableMapping[str, Any], chapter: str, step: str |
                 lines.append("You can go on: the cells below use a worked version until yours is correct.")
         lines[0] = f"{chosen.label(name)}: {lines[0]}"
         print(*(textwrap.fill(line, _LINE_LENGTH) for line in lines), sep="\n")
+    for name in () if step else chosen.undone(variables):
+        print(f"{chosen.label(name)}, {name}, is not finished: the worked version still stands in, and earns no mark.")
 
 
 @validated

@@ -74,6 +74,8 @@ def difference(found: Any, right: Any, tolerance: float, what: str = "The result
             return _not_a("a set", found, what)
         wrong = f"{what} lacks {len(right - found):,} of the right members, and has {len(found - right):,} others."
         return "" if found == right else wrong
+    if sparse.issparse(right) and isinstance(found, np.ndarray):
+        return Malformed(f"{what} must be a sparse array. For a large mesh, a dense one would not fit in memory.")
     if not isinstance(right, tuple) and (numbers := _numbers(right)) is not None:
         if (given := _numbers(found)) is None:
             return _not_a("an array of numbers" if numbers.ndim else "a number", found, what)

@@ -5,7 +5,9 @@ import re
 from collections.abc import Iterator
 from typing import Any
 
+from ..._runtime.fingerprint import bundled
 from ...errors import ConformalBrainError
+from ..book.binding import slug
 from ..chapters import Chapter
 from .cells import function_of, has_tag, left_open, text
 from .lesson import Lesson
@@ -17,9 +19,19 @@ _HOW_TO_WORK = """\
 - Run your cell, and then the check below it. The check tries your function on random inputs and says what is wrong.
 - If you are stuck, open the hint. Or run the check and go on: a worked version then stands in, for no mark.
 - Use NumPy, SciPy, your earlier steps and what the docstring names. The library's own solvers earn no mark.
-- Marks come from the same checks on other inputs. Save this notebook and hand it in."""
+- Marks come from the same checks on other inputs. Questions in words are not marked; answer them in a text cell.
+- Save this notebook and hand it in."""
+_PAGE_LINK = re.compile(r"\]\(\.\./docs/([\w-]+\.md)(#[\w-]*)?\)")
 _STEP = "**Step {number} of {count}. Write `{name}`.**\n\n<details><summary>Hint</summary>\n\n{hint}\n\n</details>"
 _CHECK = 'cb.workbook.check_answers(globals(), "{chapter}", "{name}")'
+
+
+def _link_for_jupyter(link: re.Match[str]) -> str:
+    """The page lies in the student's folder, and JupyterLab's anchor for a heading keeps its capitals and accents."""
+    page, anchor = bundled("docs") / link[1], link[2] or ""
+    headings = re.findall(r"^#+ (.*)", page.read_text("utf-8"), re.M) if page.is_file() else []
+    own = (f"#{heading.replace(' ', '-')}" for heading in headings if f"#{slug(heading)}" == anchor)
+    return f"](docs/{link[1]}{next(own, anchor)})"
 
 
 def _cell(kind: str, source: str, name: str, metadata: dict[str, Any]) -> dict[str, Any]:
@@ -50,7 +62,7 @@ def _cells(cells: list[dict[str, Any]], lesson: Lesson, solved: bool) -> Iterato
             source = re.sub(r"^ledger = True", "ledger = False", source, flags=re.M)
         elif has_tag(cell, "exercise") and solved:
             source = re.sub(r'\A""".*?"""', "", lesson.solutions, flags=re.S).strip()
-        yield kind, source.replace("](../docs/", "](docs/"), metadata
+        yield kind, _PAGE_LINK.sub(_link_for_jupyter, source), metadata
         if k == 0:
             yield "markdown", _HOW_TO_WORK.format(count=count), {}
 

@@ -3,7 +3,7 @@
 import ast
 import json
 import runpy
-from collections.abc import Callable, MutableMapping
+from collections.abc import Callable, Mapping, MutableMapping
 from dataclasses import dataclass
 from functools import cache, cached_property
 from typing import Any
@@ -82,11 +82,14 @@ class Lesson:
             namespace.setdefault(_SET_ASIDE, {})[name] = namespace[name]
         namespace[name] = self.worked[name]
 
+    def undone(self, namespace: Mapping[str, Any]) -> list[str]:
+        """The steps for which a worked function stands in."""
+        return [name for name in self.steps if _is_worked(namespace.get(name))]
+
     def restore(self, namespace: MutableMapping[str, Any]) -> None:
         """Put the student's own functions back, and None where there is none."""
-        for name in self.steps:
-            if _is_worked(namespace.get(name)):
-                namespace[name] = namespace.get(_SET_ASIDE, {}).get(name)
+        for name in self.undone(namespace):
+            namespace[name] = namespace.get(_SET_ASIDE, {}).get(name)
 
     def test(self, namespace: MutableMapping[str, Any], name: str, rng: np.random.Generator, seconds: float) -> None:
         """Raise a `Fault` unless the student's answer is right. A mistake in another step does not count here."""

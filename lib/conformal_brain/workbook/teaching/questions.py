@@ -1,5 +1,6 @@
 """The two kinds of question in notebooks/checks: a function to write, and a short answer."""
 
+import inspect
 import traceback
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
@@ -110,9 +111,10 @@ class Function:
             raise Fault(refused[0])
         if result is None:
             raise Fault(NO_RETURN, arguments)
-        for k, pair in enumerate(zip(copies, arguments), 1):
+        for parameter, *pair in zip(inspect.signature(function).parameters, copies, arguments):
             if _was_changed(*pair):
-                raise Fault(f"It changes its argument {k}. Work on a copy, or write x = x + y for x += y.", arguments)
+                cure = "Work on a copy, or write x = x + y for x += y."
+                raise Fault(f"It changes its argument `{parameter}`. {cure}", arguments)
         return result
 
     def _lacking(self, result: Any, arguments: Arguments) -> list[str]:
