@@ -54,10 +54,10 @@ def shares(rng):
 
 
 def with_gaps(rng):
-    """Whole weights, so that some rows have exactly half on known values. The last row has no weight."""
+    """Weights in quarters, so that some rows have exactly half on known values. The last row has no weight."""
     n = rng.integers(6, 9)
     W = np.vstack([rng.integers(0, 4, (rng.integers(40, 50), n)), np.zeros(n)])
-    return W, np.where(rng.permutation(n) < 3, np.nan, rng.normal(3, 1, n))
+    return W / 4, np.where(rng.permutation(n) < 3, np.nan, rng.normal(3, 1, n))
 
 
 QUESTIONS = {
