@@ -7,9 +7,10 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
+from itertools import count
 from pathlib import Path
 from typing import Any
 
@@ -22,6 +23,8 @@ from .submissions import Notebook
 
 _POLL_SECONDS = 0.05
 """In this time a process can take a few hundred MB."""
+_POLLS_PER_SEARCH = 20
+"""The search for child processes reads the table of all processes, so it is made only once a second."""
 _SHARE_OF_ONE_PART = 1 / 3
 """Of the time, for any one cell or test. So a loop that never ends leaves time to mark the rest."""
 _START_SECONDS = 300
@@ -51,17 +54,23 @@ def _events(file: Path) -> list[dict[str, Any]]:
     return [json.loads(line) for line in file.read_bytes().split(b"\n")[:-1]]
 
 
-def _gigabytes(pid: int) -> float:
-    with suppress(psutil.Error):
-        process = psutil.Process(pid)
-        return sum(one.memory_info().rss for one in [process, *process.children(recursive=True)]) / 1e9
-    return 0
+def _memory(pid: int) -> Iterator[float]:
+    """Again and again, the gigabytes of a process and its descendants."""
+    family: list[psutil.Process] = []
+    for turn in count():
+        used = 0
+        with suppress(psutil.Error):
+            if turn % _POLLS_PER_SEARCH == 0:
+                family = [process := psutil.Process(pid), *process.children(recursive=True)]
+            for one in family:
+                used += one.memory_info().rss
+        yield used / 1e9
 
 
 def _watch(process: subprocess.Popen[bytes], events: Path, limits: Limits, left: float) -> tuple[str, float]:
     """Wait until the process ends or passes a limit. Gives which limit, and the seconds that are then left."""
     size, since, longest = 0, time.monotonic(), _START_SECONDS * 1.0
-    then = since
+    then, gigabytes = since, _memory(process.pid)
     while process.poll() is None:
         time.sleep(_POLL_SECONDS)
         now = time.monotonic()
@@ -70,7 +79,7 @@ def _watch(process: subprocess.Popen[bytes], events: Path, limits: Limits, left:
             size, since, longest = events.stat().st_size, now, limits.seconds * _SHARE_OF_ONE_PART
             if events.read_bytes().endswith(b'{"start": null}\n'):
                 return "", left
-        if _gigabytes(process.pid) > limits.gigabytes:
+        if next(gigabytes) > limits.gigabytes:
             return f"took more than {limits.gigabytes:g} GB of memory", left
         if left < 0:
             return f"was still running when the {limits.seconds:g} s for the notebook ran out", left
