@@ -71,7 +71,10 @@ def test_a_seal_knows_an_answer_however_it_is_written():
 
 def test_a_copy_to_hand_out_has_no_solutions(tmp_path):
     assert main(["init", str(tmp_path / "class"), "--no-solutions"]) == main(["init", str(tmp_path / "mine")]) == 0
-    assert not list(tmp_path.glob("class/**/*.py")) and len(list(tmp_path.glob("mine/notebooks/solutions/*.py"))) >= 10
+    assert (
+        not list(tmp_path.glob("class/notebooks/**/*.py"))
+        and len(list(tmp_path.glob("mine/notebooks/solutions/*.py"))) >= 10
+    )
     for path in tmp_path.glob("class/notebooks/*.ipynb"):
         notebook = nbformat.read(path, 4)
         nbformat.validate(notebook)

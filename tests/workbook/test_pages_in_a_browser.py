@@ -296,7 +296,7 @@ def test_the_gallery_and_the_search_lead_to_the_papers_figures(made, page):
     page.goto((made.site / "index.html").as_uri())
     loaded = "all => Promise.all(all.map(i => { i.loading = 'eager'; return i.decode().then(() => i.naturalWidth) }))"
     pictures = page.locator(".cards img").evaluate_all(loaded)
-    assert len(pictures) == 34 + len(list((ROOT / "notebooks").glob("*.ipynb"))) + 1 and min(pictures) > 100
+    assert len(pictures) == 34 + len(list(made.root.glob("reports/*/report.json"))) and min(pictures) > 100
 
     page.goto((made.site / "search.html").as_uri() + "?q=cotangent")
     page.locator("#search-results").get_by_text("cotangent_weights").first.wait_for()
