@@ -142,6 +142,19 @@ def registration(mesh: Mesh) -> Work:
     )
 
 
+def quasi_conformal(mesh: Mesh) -> Work:
+    """S1's drawn sulci go to a synthetic warp of themselves. The conformal map is not timed."""
+    subject, drawn = cb.hemisphere(mesh), cb.datasets.s1_sulci()
+    marks = cb.registration.on_sphere(subject.mapping, drawn)
+    targets = {name: subject.mapping.locate(p + 0.1 * np.sin(4 * p[:, ::-1])) for name, p in marks.items()}
+    return _timed(
+        lambda: cb.register(subject, subject, method="beltrami", landmarks=(drawn, targets)),
+        lambda match: (
+            f"{_quality(mesh, match.moving_sphere)}, mismatch {np.degrees(max(match.mismatch.values())):.2f}°"
+        ),
+    )
+
+
 def area_flow(mesh: Mesh) -> Work:
     mapping = cb.spherical_map(mesh)
     return _timed(lambda: cb.area_flow(mapping), lambda even: f"{_quality(mesh, even.points)}, {_convergence(even)}")
@@ -241,6 +254,7 @@ STAGES: dict[str, tuple[Callable[[Mesh], Work], float]] = {  # and the most vert
     "sulci": (sulci, np.inf),
     "registration": (registration, np.inf),
     "landmarks as published": (published_landmarks, 2e4),
+    "quasi-conformal registration": (quasi_conformal, 2e5),
     "flat map": (flat_map, 2e5),
     "surface extraction": (extraction, np.inf),
     "extraction of a ball": (ball_extraction, np.inf),

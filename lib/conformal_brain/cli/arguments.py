@@ -9,7 +9,7 @@ from .. import __version__
 from ..errors import ConformalBrainError
 from .checks import check
 
-_METHODS = ("depth", "landmarks", "lui", "moebius", "rotation")
+_METHODS = ("beltrami", "depth", "landmarks", "lui", "moebius", "rotation")
 _STRUCTURES = (
     "hippocampus",
     "ventricles",
@@ -62,7 +62,10 @@ def parser() -> argparse.ArgumentParser:
             )
         if name in ("register", "average"):
             sub.add_argument(
-                "--method", choices=_METHODS, default="depth", help="lui is the published descent, and slow"
+                "--method",
+                choices=_METHODS,
+                default="depth",
+                help="beltrami makes the landmarks meet; lui is the published descent, and slow",
             )
             sub.add_argument("--weight", type=float, default=30.0, help="λ, the weight of the landmarks (30)")
         if name in ("average", "standard", "cortex", "shapes", "reproduce", "sweep", "grade", "lectures"):

@@ -106,6 +106,12 @@ def apexes(points: Array, faces: Array) -> Array:
     return (dot(u, v) + 1j * norm(np.cross(u, v))) / np.maximum(dot(u, u), 1e-300)
 
 
+def beltrami_of_apexes(before: Array, after: Array) -> Array:
+    """μ = b / a of each linear map a z + b z̄ that keeps 0 and 1 and takes one apex to the other; 1 where a is 0."""
+    below = after - before.conj()
+    return np.divide(before - after, below, out=np.ones(len(below), complex), where=below != 0)
+
+
 @compiled
 def _corner_products(points: Array, faces: Array) -> tuple[Array, Array, Array]:
     """Twice each face's area; (m, 3) the scalar product of the two sides at each corner; its first side's length²."""
@@ -170,10 +176,7 @@ def distortion(mesh: Mesh, image: Array) -> Distortion:
     folded = ~(orientation > 0)  # NaN counts as flipped
     angles_before, before = _angles_and_apexes(mesh.vertices, mesh.faces)
     angles_after, after = _angles_and_apexes(points, mesh.faces)
-    # The linear map a z + b z̄ that keeps 0 and 1 and takes one apex to the other has μ = b / a.
     after = np.where(folded, after.conj(), after)
-    below = after - before.conj()
-    beltrami = np.divide(before - after, below, out=np.ones(len(below), complex), where=below != 0)
     areas = np.maximum(norm(vectors), _LEAST_AREA)
     has_area = _has_area(mesh.face_areas, before)
     if not has_area.any():
@@ -181,7 +184,7 @@ def distortion(mesh: Mesh, image: Array) -> Distortion:
     return Distortion(
         np.degrees(angles_after - angles_before),
         np.log(areas / areas.sum()) - np.log(np.maximum(mesh.face_areas / mesh.area, _LEAST_AREA)),
-        beltrami,
+        beltrami_of_apexes(before, after),
         folded & (has_area | _has_area(areas, after)),
         has_area,
     )

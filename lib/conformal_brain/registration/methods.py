@@ -1,6 +1,7 @@
 """The choice between the methods of `cb.register`, and our two warps: by landmarks, and by sulcal depth.
 
 The published ones are Gu's Möbius fit, in `papers.gu.moebius_fit`, and Lui's descent, in `papers.lui.landmark_descent`.
+The quasi-conformal method is in `quasi_conformal`.
 """
 
 from __future__ import annotations
@@ -22,9 +23,11 @@ from ..papers.gu.moebius_fit import fit_moebius
 from ..papers.lui.landmark_descent import landmark_descent
 from ..sphere import warp
 from ..sphere.warp import Warp
+from .contradictions import require_consistent, without_unlike_junctions
 from .landmarks import Pairs, paired
+from .quasi_conformal import match_landmarks
 
-METHODS = ("depth", "landmarks", "lui", "moebius", "rotation")
+METHODS = ("beltrami", "depth", "landmarks", "lui", "moebius", "rotation")
 _LONG_DESCENT = 200_000  # steps; their number grows with that of the vertices
 _BARRIER = 0.05  # the weight of the barrier against flipped triangles, where the harmonic energy has 1
 _BESIDE_DEPTH = 0.03  # depth and strain are means over the sphere, not integrals, so λ is scaled to act alike
@@ -73,7 +76,7 @@ class Features:
     to_template : Warp
         Only for "depth", and only if the subject was recognised as a hemisphere.
     mapping : SphericalMap
-        Only for the published descent, which moves the mesh's own vertices.
+        Only for "lui" and "beltrami", which move the mesh's own vertices.
     """
 
     landmarks: Mapping[str, Array]
@@ -117,6 +120,12 @@ def fit(moving: Features, fixed: Features, method: str, weight: float, callback:
         pairs = paired(moving.landmarks, fixed.landmarks)
         if method in ("moebius", "rotation"):
             return Fit(fit_moebius(*pairs.stacked(), rotation_only=method == "rotation"), pairs)
+        if method == "beltrami":
+            assert moving.mapping
+            require_consistent(pairs)
+            pairs = without_unlike_junctions(pairs)
+            points, met = match_landmarks(moving.mapping, pairs, callback)
+            return Fit(partial(_moved, moving.mapping, points), pairs, met)
         if weight == 0:  # the conformal map is the minimum already
             return Fit(Moebius(np.eye(2)), pairs)
         if method == "lui":

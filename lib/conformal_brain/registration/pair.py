@@ -154,7 +154,7 @@ def features_of(subject: Hemisphere, method: str, landmarks: Landmarks | str | N
         landmarks = {} if method == "depth" else subject.sulci("lui" if method == "lui" else "fundus")
     marks = on_sphere(subject.mapping, landmarks)
     if method != "depth":
-        return Features(marks, mapping=subject.mapping if method == "lui" else None)
+        return Features(marks, mapping=subject.mapping if method in ("lui", "beltrami") else None)
     if subject.confidence < RECOGNISED and not marks:
         raise ConformalBrainError(subject.diagnosis + " Otherwise give landmarks.")
     return Features(marks, subject.depth_maps, subject.to_template if subject.confidence >= RECOGNISED else None)

@@ -66,15 +66,18 @@ def register(
         - "lui" is the published steepest descent on E_harmonic + λ E_landmark. It takes minutes on a full mesh, and
           triangles that it flips are corrected, with a warning.
         - "landmarks" is our fast warp on the same energy, which flips no triangle.
+        - "beltrami" is a quasi-conformal map that brings each landmark's `mismatch` below 0.5°, and flips no triangle.
+          If it cannot, a warning names the landmarks, and `converged` is False. See the notes.
     landmarks
         A pair, the moving surface's and the fixed one's, each as `cb.registration.on_sphere` takes them; or "auto"
         for the sulci of `find_sulci`. By default "depth" uses none, "lui" those of `find_sulci(method="lui")`, and the
         others "auto". They are paired by name. With a warning, one without a partner is left out, as is a sulcus of
         `find_sulci` that lies far from its partner, and a curve that runs the other way is turned round.
     weight
-        λ, at least 0: how much the landmarks count against conformality. "rotation" and "moebius" ignore it.
+        λ, at least 0: how much the landmarks count against conformality. "rotation", "moebius" and "beltrami"
+        ignore it.
     callback
-        Called with the number and the energy of each step of a warp or of the descent.
+        Called with the number and the energy of each step of a warp or of a descent, and of each round of "beltrami".
 
     Returns
     -------
@@ -87,13 +90,32 @@ def register(
     ConformalBrainError
         If the sides differ; if a landmark does not lie on its surface, is misspelt or lies far from its partner; if
         the two share no landmark; or if a surface without landmarks does not resemble a hemisphere of its side.
+        With "beltrami", also if two landmarks cross or coincide on one surface only.
     MeshError
         If a mesh is not one closed surface of genus 0.
+
+    Notes
+    -----
+    "beltrami" follows Lam and Lui in alternating two steps: rebuild the map from its Beltrami coefficient μ by the
+    linear solver, with the landmarks as constraints; and smooth μ, keeping its modulus below 1. It differs in this:
+
+    - They map plane domains with a boundary. We stay on the sphere, and start from the best Möbius map. In each
+      round, the solver's matrix gives one move along the sphere, where in the plane it would give the whole map.
+    - Their landmarks are vertices, and are held exactly. Ours lie anywhere in a face, and are drawn by springs that
+      grow stiffer in each round, until the mismatch is below 0.5°. A single point of a curve may stay further away.
+    - They get the next μ from a penalised energy of its size and its gradient, and then correct it towards the μ of
+      the rebuilt map. We mix μ with a blurred copy, and have no term for its size or for image intensities.
+    - Their maps may flip triangles on the way. We hold back the vertices of any face whose modulus would exceed 0.9.
+    - If the rounds stall, we finish by a descent on the mean of 2 |μ|² / (1 - |μ|²), with a small term for areas.
+      It keeps the modulus below 1, but not below 0.9. Traced sulci nearly always need it.
+    - Where the end of a curve comes within 1.5° of another landmark, and its partner does not at the same place, that
+      end is left out of the fit and of `mismatch`, with a warning. Most pairs of traced cortices have such ends.
 
     References
     ----------
     Gu, Wang, Chan, Thompson and Yau (2004), §V, for "moebius". Lui, Wang, Chan and Thompson, DCDS-B 7(3), 2007, §6,
-    for "lui".
+    for "lui". Lam and Lui (2014), Landmark- and intensity-based registration with large deformations via
+    quasi-conformal maps, SIAM Journal on Imaging Sciences 7(4), for "beltrami".
 
     Examples
     --------

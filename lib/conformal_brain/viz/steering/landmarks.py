@@ -20,7 +20,7 @@ from ..scene import PALETTE, Scene, tint
 from .editor import Editor
 from .task import Marks, Start, State, Task, backdrop, beside, towards, vertices_of, with_waypoints
 
-_METHODS = ("landmarks", "moebius", "rotation")
+_METHODS = ("landmarks", "beltrami", "moebius", "rotation")
 _WEIGHTS = (1.0, 3.0, 10.0, 30.0, 100.0)
 _SIDES = ("moving", "fixed")
 _UNSET = -1
@@ -139,7 +139,7 @@ def steer_landmarks(
     start
         The path that was given to `save`; or by name, the ids of a moving vertex and of a fixed one.
     method, weight
-        "landmarks", "moebius" or "rotation", and λ, as in `cb.register`. Menus change them.
+        "landmarks", "beltrami", "moebius" or "rotation", and λ, as in `cb.register`. Menus change them.
 
     Returns
     -------
