@@ -38,6 +38,8 @@ from .morphometry.comparison import compare as compare
 from .pde.chan_vese import chan_vese as chan_vese
 from .registration.register import register as register
 from .registration.to_standard import to_standard as to_standard
+from .ricci.circles import circle_domain as circle_domain
+from .ricci.hyperbolic import hyperbolic_map as hyperbolic_map
 from .sphere.areas import area_flow as area_flow
 from .sphere.mapping import spherical_map as spherical_map
 from .studies.average import average as average

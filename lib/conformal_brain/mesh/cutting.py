@@ -51,7 +51,8 @@ def cut(mesh: Mesh, paths: Iterable[ArrayLike]) -> Mesh:
     Mesh
         Faces and old vertices keep their ids, and the copies of vertices on the cuts follow. On a closed mesh,
         separate paths become boundaries 0, 1, ... in their order. ``metadata["source"]`` gives the old id of each
-        vertex, so ``values[source]`` gives the cut mesh's per-vertex data.
+        vertex, so ``values[source]`` gives the cut mesh's per-vertex data. If two paths meet, ``metadata["crossing"]``
+        holds their numbers and a vertex that they share.
 
     Raises
     ------
@@ -68,6 +69,7 @@ def cut(mesh: Mesh, paths: Iterable[ArrayLike]) -> Mesh:
     checked(mesh, "Cutting", connected=False)
     topology = mesh.topology
     edges, rank = np.zeros(len(topology.edges), bool), np.zeros(topology.n, int)
+    taken, notes = np.zeros(topology.n, bool), dict(mesh.metadata)
     for number, given in enumerate(paths):
         path = vertex_ids(mesh, given, f"Path {number}")
         if path.ndim != 1 or len(np.unique(path)) < 2:
@@ -79,9 +81,11 @@ def cut(mesh: Mesh, paths: Iterable[ArrayLike]) -> Mesh:
         along = topology.edge_between(path[:-1], path[1:])
         if len(np.unique(along)) < 2 and not topology.on_boundary[path].any():
             raise ConformalBrainError(f"Path {number} is one edge, which cannot open. Make it two edges or longer.")
-        edges[along], rank[path] = True, number
+        if len(shared := path[taken[path]]):
+            notes["crossing"] = int(rank[shared[0]]), number, int(shared[0])
+        edges[along], rank[path], taken[path] = True, number, True
     opened, source = split_along(mesh, edges, rank)
-    return Mesh(opened.vertices, opened.faces, {**mesh.metadata, "source": source})
+    return Mesh(opened.vertices, opened.faces, {**notes, "source": source})
 
 
 def fill_holes(mesh: Mesh) -> Mesh:

@@ -35,6 +35,8 @@ def _equations() -> None:
     atlas = cb.pde.ConformalAtlas.on_patches(cb.flow_segmentation(pretzel), 4000)
     cb.sulci.chan_vese_on_atlas(atlas, pretzel.vertices[:, 0], 0.1)
     cb.chan_vese(pretzel, pretzel.vertices[:, 0], 0.1)
+    cb.hyperbolic_map(pretzel)
+    cb.circle_domain(cb.datasets.annulus())
 
 
 def _volumes() -> None:

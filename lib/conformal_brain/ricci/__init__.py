@@ -1,0 +1,1 @@
+"""Discrete Ricci flow (Wang 2007, note 4): circle domains, and hyperbolic metrics in the Poincaré disk."""
