@@ -154,6 +154,8 @@ GOOD = {
     "select.labels": "1",
     "voxelise.size": "0.3",
     "tube conformal_structure.mesh flow_segmentation.mesh match_cut_surfaces.source match_cut_surfaces.target": "ring",
+    "circle_domain.mesh": "ring",
+    "hyperbolic_map.mesh": "D.plate(spacing=0.06)",
     "ConformalStructure.form.weights": "np.ones(1)",
     "FlowMatch.__call__.points FlowSegmentation.coordinates.points Patch.on_surface.points": "on_ring",
     "FlowMatch.pull.values ConformalGrid.sample.values ConformalAtlas.sample.values": "ring.vertices[:, 0]",

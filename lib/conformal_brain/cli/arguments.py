@@ -52,9 +52,9 @@ def parser() -> argparse.ArgumentParser:
             name, help=summary, description=summary, epilog=epilog, formatter_class=argparse.RawDescriptionHelpFormatter
         )
         sub.set_defaults(module=module, default_of=sub.get_default)
-        if module == "surfaces" or name == "standard":
+        if module in ("surfaces", "ricci") or name == "standard":
             sub.add_argument("--picture", metavar="PNG", help="also draw the result")
-        if module in ("surfaces", "studies", "flat_maps"):
+        if module in ("surfaces", "studies", "ricci", "flat_maps"):
             sub.add_argument("--overwrite", action="store_true", help="replace files that this program did not write")
         if name in ("sulci", "register", "average", "flatten"):
             sub.add_argument(
@@ -75,7 +75,7 @@ def parser() -> argparse.ArgumentParser:
         if name in ("reproduce", "sweep", "lectures"):
             sub.add_argument("--quick", action="store_true", help="use coarse meshes")
             sub.add_argument("--overwrite", action="store_true", help="also replace files that we did not write")
-        if name in ("repair", "sphere", "segment", "sulci", "register", "view", "flatten"):
+        if name in ("repair", "sphere", "segment", "circles", "sulci", "register", "view", "flatten"):
             sub.add_argument(
                 "--space",
                 choices=("ras", "scanner", "surface", "file"),
@@ -278,6 +278,19 @@ def parser() -> argparse.ArgumentParser:
         default="sign_changes",
         help="how zero points are found; clusters is Wang's, and refines the mesh",
     )
+
+    add = command(
+        "circles", "ricci", "map a cut surface to a disk with round holes, or to the Poincaré disk, by Ricci flow",
+        "lh.white disk --cuts sulci.csv --names cingulate central superior_temporal calcarine",
+        "ventricles.gii disk --horns --hyperbolic --picture disk.png",
+    )  # fmt: skip
+    add("mesh")
+    add("output", metavar="DIR", help="gets the cut surface and its map as GIFTI, and a table of circles or lengths")
+    add("--cuts", metavar="FILE", help="first cut along the curves in a landmark file")
+    add("--names", nargs="+", metavar="NAME", help="which of those curves, in order; all by default")
+    add("--horns", action="store_true", help="first open both ventricles at their horns")
+    add("--outer", type=int, metavar="K", help="the boundary for the unit circle, from 0; the longest by default")
+    add("--hyperbolic", action="store_true", help="map to the Poincaré disk, and give the lengths of the boundaries")
 
     add = command("sulci", "surfaces", "trace and name ten sulci", "rh.white sulci.csv --picture sulci.png")
     add("mesh")

@@ -18,12 +18,14 @@ _RANGES = LIMITS | {
     "weight": Range(0, 1_000_000),
 }
 _NEEDS = {
+    "circles": {"names": "cuts"},
     "repair": {"voxel": "remove_handles"},
     "sphere": {"values": "picture", "threshold": "values"},
     "flatten": {"threshold": "values"},
 }
 """For each command, the options that do something only beside another."""
 _EXCLUDES = {
+    "circles": [("cuts", "horns"), ("outer", "hyperbolic")],
     "flatten": list(combinations(("cuts", "region", "mask", "centre"), 2)),
     "surface": [("t1", "labels"), ("ventricles", "handles")],
     "segment": [("corners", "uniform"), ("corners", "method")],

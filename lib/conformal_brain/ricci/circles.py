@@ -11,6 +11,7 @@ from ..mesh.core import Mesh
 from ..mesh.distortions import Distortion, distortion
 from ..mesh.paths import edge_distances
 from ..mesh.remesh import subdivide
+from ..mesh.topology import following
 from .layout import developed, edge_motions, face_graph, origins
 from .metric import Metric
 from .newton import Problem, accepted, ricci_flow
@@ -18,6 +19,8 @@ from .unflip import unflipped
 
 _RESOLVED = 1e-13
 """A circle that is smaller, against its distance from the origin, has fewer than three correct digits."""
+_TIE = 0.2
+"""In radians. Two faces count as cocircular if the angles opposite their edge come this near to a sum of π."""
 _LEAST_VALENCE = 5
 """Of the vertex that is sent to infinity. Its neighbours must be able to surround the whole surface."""
 _CENTRING_STEPS = 200
@@ -67,6 +70,23 @@ class CircleDomain:
         return distortion(self.mesh, self.uv)
 
 
+def _star(metric: Metric, pole: int, on_boundary: Array) -> tuple[Array, Array, Array]:
+    """The faces round a vertex as a mask, their other corners, and the distances to these.
+
+    A face whose circumcircle nearly passes through the vertex counts too, since the inversion would make it a line.
+    """
+    tails, angles, lengths = metric.faces.ravel(), metric.angles.ravel(), metric.chords.ravel()
+    spokes = np.flatnonzero(tails == pole)
+    side = following(spokes)
+    outward = following(metric.twin[side])  # from the spoke's end to the far corner of the next face
+    far = tails[following(outward)]
+    seen = np.bincount(np.r_[far, tails[side]], minlength=len(on_boundary))
+    near = (angles[spokes] + angles[following(outward)] > np.pi - _TIE) & (seen[far] == 1) & ~on_boundary[far]
+    across = np.abs(lengths[spokes] - lengths[outward] * np.exp(1j * (angles[side] + angles[outward])))
+    star = np.bincount(np.r_[spokes, outward[near]] // 3, minlength=len(metric.faces)) > 0
+    return star, np.r_[tails[side], far[near]], np.r_[lengths[spokes], across[near]]
+
+
 def _punctured(mesh: Mesh) -> Problem:
     """Send one vertex to infinity by an inversion, so that every boundary is a hole and the energy is convex.
 
@@ -82,10 +102,10 @@ def _punctured(mesh: Mesh) -> Problem:
     away[pairs[repeats > 1] // topology.n] = 0  # on a spike, two Delaunay edges may join the same vertices
     away[np.bincount(metric.faces.ravel()) < _LEAST_VALENCE] = 0
     pole = int(np.argmax(np.where(away >= away.max() / 2, sharpest - np.abs(metric.curvature()) / 4, -np.inf)))
-    spokes = metric.faces == pole
-    ring, lengths, change = metric.heads[spokes], metric.chords[spokes], np.zeros(topology.n)
+    star, ring, lengths = _star(metric, pole, topology.on_boundary)
+    change = np.zeros(topology.n)
     change[ring] = -2 * np.log(lengths / lengths.mean())
-    return Problem(metric.without(spokes.any(1)).scaled(change), topology.boundaries, np.r_[pole, ring])
+    return Problem(metric.without(star).scaled(change), topology.boundaries, np.r_[pole, ring])
 
 
 def _circle(z: Array) -> tuple[complex, float]:

@@ -49,7 +49,7 @@ def _multiply(a: Array, b: Array, out: Array) -> None:
 
 @compiled
 def undo_flips(motions: Array, flips: Array) -> None:
-    """Turn the motions into those of the half-edges before the flips, in place. An old diagonal is two sides in a row."""
+    """Turn the motions into those of the half-edges before the flips, in place. A diagonal is two sides."""
     for k in range(len(flips) - 1, -1, -1):
         h, t = flips[k, 0], flips[k, 1]
         h1, h2, t1, t2 = (

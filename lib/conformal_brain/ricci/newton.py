@@ -88,7 +88,9 @@ class Problem:
     def too_long(self, metric: Metric) -> Array:
         """The half-edges, as tail × n + head, that break their face or span too much of a hole."""
         n = len(metric.u)
-        wide = [(loop * n + np.roll(loop, -1))[arcs > _WIDEST_ARC] for loop, arcs in zip(self.holes, self._arcs(metric))]
+        wide = [
+            (loop * n + np.roll(loop, -1))[arcs > _WIDEST_ARC] for loop, arcs in zip(self.holes, self._arcs(metric))
+        ]
         return np.concatenate([(metric.faces * n + metric.heads)[metric.broken], *wide])
 
     def step(self, metric: Metric, residual: Array) -> Array:
