@@ -127,9 +127,9 @@ def test_the_gradient_of_the_descent_matches_finite_differences():
 
 
 def test_crossing_and_coinciding_landmarks_are_refused_by_name(ball):
-    crossed = MARKS | {"b": arc((-12, 0), (40, 0))}
+    crossed, beside = (MARKS | {"b": arc((start, 0), (start + 16, 0))} for start in (-8, 4))
     with pytest.raises(cb.ConformalBrainError, match="'a' and 'b' cross on the fixed surface only.*Shorten"):
-        matched(ball, ball, MARKS, crossed)
+        matched(ball, ball, beside, crossed)
     assert matched(
         ball, ball, crossed, {name: swirled(np.atleast_2d(mark)) for name, mark in crossed.items()}
     ).converged
@@ -142,6 +142,8 @@ def test_an_end_that_joins_another_curve_on_one_surface_only_is_left_out_with_a_
     joined, apart = (MARKS | {"b": arc((start, 0), (50, 0))} for start in (-0.5, 6))
     with pytest.warns(cb.ConformalBrainWarning, match="left out, also from the mismatch: [12] of 'b'"):
         assert matched(ball, ball, joined, apart).converged
+    with pytest.warns(cb.ConformalBrainWarning, match="left out, also from the mismatch: [45] of 'b'"):
+        assert matched(ball, ball, apart, MARKS | {"b": arc((-6, 0), (50, 0))}).converged  # it reaches across
     assert matched(ball, ball, joined, joined).converged  # and without a warning
 
 

@@ -10,9 +10,11 @@ from ..errors import ConformalBrainError, warn
 from .landmarks import Pairs, mismatch
 
 _JUNCTION = np.radians(3.0)
-"""An end that stays this near another curve joins it, and does not cross it. Traced sulci overshoot by less."""
+"""An end that stays this near another curve joins it, and does not cross it."""
 _TOUCHING = np.radians(1.5)
 """A point this near another landmark touches it. On a mesh of 40,000 vertices they then lie in neighbouring faces."""
+_END = 0.2
+"""The share of a curve that may be left out at an end which reaches across another landmark."""
 _BETWEEN = 8
 """The distance from a curve is measured to so many points on each of its segments."""
 _SAME_PLACE, _APART = np.radians(0.01), np.radians(1.0)
@@ -33,7 +35,11 @@ def _crossings(one: Array, other: Array) -> int:
     return int(mine[mine * theirs.T < 0].sum())  # with equal signs, the circles meet on the far side of the sphere
 
 
-def require_consistent(pairs: Pairs) -> None:
+def _crossing_counts(pairs: Pairs, a: str, b: str) -> list[int]:
+    return [_crossings(marks[a], marks[b]) for marks in (pairs.moving, pairs.fixed)]
+
+
+def _require_consistent(pairs: Pairs) -> None:
     """Refuse two landmarks that coincide, or cross, on one subject and not on the other."""
     sides = {"moving": pairs.moving, "fixed": pairs.fixed}
     for a, b in combinations(pairs.moving, 2):
@@ -44,7 +50,7 @@ def require_consistent(pairs: Pairs) -> None:
                     f"Landmarks {a!r} and {b!r} lie at the same place on the {min(gaps, key=gaps.__getitem__)} surface "
                     "only, so no one-to-one map matches both. Move or remove one of them."
                 )
-        counts = {side: _crossings(marks[a], marks[b]) for side, marks in sides.items()}
+        counts = dict(zip(sides, _crossing_counts(pairs, a, b)))
         if counts["moving"] != counts["fixed"]:
             crossed = [side for side, count in counts.items() if count]
             where = f"on the {crossed[0]} surface only" if len(crossed) == 1 else "differently on the two surfaces"
@@ -65,18 +71,23 @@ def _kept(pairs: Pairs, name: str) -> slice:
     free = np.flatnonzero(~(one | other).any(1))
     if not len(free):
         return slice(None)
-    unlike = (one | other).any(1) & ~(one & other).any(1)
-    first, end = free[0], free[-1] + 1
-    return slice(first if unlike[:first].any() else None, end if unlike[end:].any() else None)
+    # An end is the stretch that runs along another landmark. If the curve crosses one, it is at least the outer fifth.
+    unlike, count = np.flatnonzero((one | other).any(1) & ~(one & other).any(1)), len(one)
+    reach = _END * count * any(len(set(_crossing_counts(pairs, name, b))) > 1 for b in pairs.moving if b != name)
+    first, last = unlike[unlike < max(free[0], reach)], unlike[unlike > min(free[-1], count - 1 - reach)]
+    kept = free[(free > first.max(initial=-1)) & (free < last.min(initial=count))]
+    return slice(kept[0] if len(first) else None, kept[-1] + 1 if len(last) else None) if len(kept) else slice(None)
 
 
-def without_unlike_junctions(pairs: Pairs) -> Pairs:
+def consistent(pairs: Pairs) -> Pairs:
     """Leave out, with a warning, the ends of curves that join another landmark differently on the two subjects.
 
-    Such an end is one place of one surface, and would have to go to two places of the other.
+    Such an end is one place of one surface, and would have to go to two places of the other. Landmarks that
+    still cross or coincide on only one subject are refused.
     """
     kept = {name: _kept(pairs, name) for name in pairs.moving}
     moving, fixed = ({name: marks[name][kept[name]] for name in kept} for marks in (pairs.moving, pairs.fixed))
+    _require_consistent(Pairs(moving, fixed))
     lost = [f"{count} of {name!r}" for name in kept if (count := len(pairs.moving[name]) - len(moving[name]))]
     if lost:
         warn(

@@ -23,7 +23,7 @@ from ..papers.gu.moebius_fit import fit_moebius
 from ..papers.lui.landmark_descent import landmark_descent
 from ..sphere import warp
 from ..sphere.warp import Warp
-from .contradictions import require_consistent, without_unlike_junctions
+from .contradictions import consistent
 from .landmarks import Pairs, paired
 from .quasi_conformal import match_landmarks
 
@@ -122,8 +122,7 @@ def fit(moving: Features, fixed: Features, method: str, weight: float, callback:
             return Fit(fit_moebius(*pairs.stacked(), rotation_only=method == "rotation"), pairs)
         if method == "beltrami":
             assert moving.mapping
-            require_consistent(pairs)
-            pairs = without_unlike_junctions(pairs)
+            pairs = consistent(pairs)
             points, met = match_landmarks(moving.mapping, pairs, callback)
             return Fit(partial(_moved, moving.mapping, points), pairs, met)
         if weight == 0:  # the conformal map is the minimum already

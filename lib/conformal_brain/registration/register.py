@@ -109,7 +109,8 @@ def register(
     - If the rounds stall, we finish by a descent on the mean of 2 |μ|² / (1 - |μ|²), with a small term for areas.
       It keeps the modulus below 1, but not below 0.9. Traced sulci nearly always need it.
     - Where the end of a curve comes within 1.5° of another landmark, and its partner does not at the same place, that
-      end is left out of the fit and of `mismatch`, with a warning. Most pairs of traced cortices have such ends.
+      end is left out of the fit and of `mismatch`, with a warning. So is an end of up to a fifth of a curve that
+      reaches across another. Most pairs of traced cortices have such ends, and they can stay 20° or more apart.
 
     References
     ----------
