@@ -12,7 +12,9 @@ from hypothesis import HealthCheck, is_hypothesis_test, settings
 from scipy.spatial.transform import Rotation
 
 import conformal_brain as cb
+from conformal_brain._runtime.extras import skip_address_grammar
 
+skip_address_grammar()
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, max_examples=20, database=None, suppress_health_check=list(HealthCheck)
 )

@@ -1,5 +1,6 @@
-"""Refusing work that needs an optional part of the installation."""
+"""Optional parts of the installation: those that some work needs, and one that only costs time."""
 
+import sys
 from importlib.util import find_spec
 
 from ..errors import ConformalBrainError
@@ -10,3 +11,8 @@ def require_extra(extra: str, work: str, *modules: str) -> None:
         raise ConformalBrainError(
             f'{work} needs the extra {extra!r}. In the folder of conformal-brain, run: pip install ".[{extra}]"'
         )
+
+
+def skip_address_grammar() -> None:
+    """Only for a process of our own. jsonschema would take seconds to build a grammar that no notebook needs."""
+    sys.modules.setdefault("rfc3987_syntax", None)  # type: ignore[arg-type]

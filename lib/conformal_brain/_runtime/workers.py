@@ -19,6 +19,7 @@ from typing import Any
 import cloudpickle
 
 from ..errors import ConformalBrainError
+from .extras import skip_address_grammar
 from .process import Children, end_with
 
 _IDLE_SECONDS = 60.0
@@ -128,6 +129,7 @@ def serve(parent: int) -> None:
     for stream in (0, 1):
         os.dup2(os.open(os.devnull, os.O_RDWR), stream)
     scratch = None
+    skip_address_grammar()
     end_with(parent, lambda: scratch)
     with suppress(EOFError, OSError, pickle.UnpicklingError):  # the parent is gone
         while True:

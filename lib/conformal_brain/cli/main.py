@@ -11,6 +11,7 @@ from contextlib import suppress
 from importlib import import_module
 
 from .._runtime.diversion import diverted
+from .._runtime.extras import skip_address_grammar
 from ..errors import NO_MEMORY, ConformalBrainError
 from .arguments import parse
 from .signals import run_stoppably
@@ -31,6 +32,8 @@ def _say(kind: str, message: object) -> None:
 
 def _run(argv: Sequence[str] | None) -> int:
     arguments = parse(sys.argv[1:] if argv is None else argv)
+    if argv is None:
+        skip_address_grammar()
     if argv is None and arguments.command in _BRIEF:  # the process is ours, and ends before garbage can pile up
         gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
         atexit.register(gc.freeze)  # nor need it search them once more as it ends

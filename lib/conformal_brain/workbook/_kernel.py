@@ -15,6 +15,7 @@ from ipykernel.kernelapp import IPKernelApp
 from IPython.core.formatters import JSONFormatter
 
 from .._runtime.base import COMPILING
+from .._runtime.extras import skip_address_grammar
 from .._runtime.process import end_with
 from .._runtime.reads import Reads
 from .._runtime.store import location
@@ -64,6 +65,7 @@ if __name__ == "__main__":
     parent, scratch, frames = sys.argv[1:4]
     del sys.argv[1:4]
     KernelApp.frames = int(frames)
+    skip_address_grammar()
     end_with(int(parent), lambda: scratch)
     COMPILING.setLevel(logging.CRITICAL)  # the notice would end up in the book
     warnings.formatwarning = lambda message, *_, **__: f"{WARNING}{message}\n"  # without the scratch folder's path

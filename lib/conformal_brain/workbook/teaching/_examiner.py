@@ -8,6 +8,7 @@ from typing import Any
 
 from IPython.core.interactiveshell import InteractiveShell
 
+from ..._runtime.extras import skip_address_grammar
 from ..._runtime.process import end_with
 from .cells import meaning, needed, parts
 from .lesson import lesson
@@ -60,5 +61,6 @@ def examine(job: dict[str, Any]) -> None:
 
 
 if __name__ == "__main__":
+    skip_address_grammar()
     end_with(int(sys.argv[1]), lambda: str(Path(sys.argv[2]).parent))
     examine(json.loads(Path(sys.argv[2]).read_bytes()))

@@ -61,7 +61,7 @@ def _memory(pid: int) -> Iterator[float]:
         used = 0
         with suppress(psutil.Error):
             if turn % _POLLS_PER_SEARCH == 0:
-                family = [process := psutil.Process(pid), *process.children(recursive=True)]
+                family = [psutil.Process(pid), *psutil.Process(pid).children(recursive=True)]
             for one in family:
                 used += one.memory_info().rss
         yield used / 1e9
