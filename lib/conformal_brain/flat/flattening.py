@@ -33,8 +33,8 @@ _TRANSLATION = 1e-3
 """In the plane, the preconditioner's mass matrix only has to hold the map in place, so it gets this small weight."""
 _ROUNDING = 1e-13
 """The diagonal grows by this share. Where the start has shrunk a finger to a speck, rounding would make it singular."""
-_PARTINGS = 3
-"""How often the descent goes on with further springs that push overlapping flaps apart."""
+_PARTINGS = (1.0, 10.0, 100.0)
+"""While flaps overlap, the descent goes on with further springs that push them apart, with these weights."""
 _MOST_OVERLAP = 0.001
 """The share of the area that may overlap. Teeth of a ragged boundary make less."""
 _FLAPS = 0.05
@@ -219,9 +219,9 @@ def flatten(disk: Mesh, *, steps: int = 1000, callback: Callback = None) -> Flat
     energy.terms.append((_DISTANCE_WEIGHT, DistanceEnergy(mesh, points[:, :2])))
     go_on()
     hidden, contacts = overlap(mesh, points[:, :2]), Contacts(mesh)
-    for _ in range(_PARTINGS):
+    for weight in _PARTINGS:
         if _MOST_OVERLAP / 2 < hidden < _FLAPS and contacts.add(points[:, :2]):
-            energy.terms[1:] = [(1, contacts)]
+            energy.terms[1:] = [(weight, contacts)]
             go_on()
             hidden = overlap(mesh, points[:, :2])
     if not converged:

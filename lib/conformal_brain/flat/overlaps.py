@@ -9,6 +9,8 @@ _SAMPLES = 4000
 """How many points are tested for the share of the overlap."""
 _JUST_OUTSIDE = 1e-3
 """How far beyond a boundary edge we look for another part, as a share of the edge's length."""
+_LOOP = 0.3
+"""A stretch of boundary whose ends are closer than this share of its length has crossed itself."""
 _STIFFNESS = 1.0
 """Of the springs that part two flaps, per squared length over the map's area: as stiff as the map itself."""
 
@@ -42,7 +44,10 @@ class Contacts:
             return False
         # Two flaps that overlap each have one stretch of boundary inside the other. Their chords say how to part them.
         order = np.roll(np.arange(len(rim)), -covered.argmin())
-        stretches = np.split(order, np.flatnonzero(np.diff(covered[order])) + 1)[1::2]
+        stretches = []
+        for ids in np.split(order, np.flatnonzero(np.diff(covered[order])) + 1)[1::2]:
+            is_loop = abs(edges[ids].sum()) < _LOOP * np.abs(edges[ids]).sum()  # the two sides of one notch
+            stretches += np.split(ids, [max(np.abs(rim[ids] - rim[ids[0]]).argmax(), 1)]) if is_loop else [ids]
         for k, own in enumerate(stretches if len(stretches) > 1 else ()):
             others = stretches[:k] + stretches[k + 1 :]
             other = min(others, key=lambda ids: abs(rim[ids].mean() - rim[own].mean()))
