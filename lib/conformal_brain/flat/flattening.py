@@ -35,6 +35,8 @@ _ROUNDING = 1e-13
 """The diagonal grows by this share. Where the start has shrunk a finger to a speck, rounding would make it singular."""
 _PARTINGS = (1.0, 10.0, 100.0)
 """While flaps overlap, the descent goes on with further springs that push them apart, with these weights."""
+_PARTING_STEPS = 12
+"""Of each such descent. Flaps that can part have done so by then."""
 _MOST_OVERLAP = 0.001
 """The share of the area that may overlap. Teeth of a ragged boundary make less."""
 _FLAPS = 0.05
@@ -130,6 +132,20 @@ class _PlaneEnergy(AreaEnergy):
         return state
 
 
+def _parted(energy: _PlaneEnergy, points: Array) -> tuple[Array, float]:
+    """The map with the least overlap that pushing its flaps apart gives, and that overlap."""
+    least, contacts = overlap(energy.mesh, points[:, :2]), Contacts(energy.mesh)
+    best = points
+    for weight in _PARTINGS:
+        if not (_MOST_OVERLAP / 2 < least < _FLAPS and contacts.add(points[:, :2])):
+            break
+        energy.terms[1:] = [(weight, contacts)]
+        points = descend(energy, points, _TOLERANCE, _PARTING_STEPS, None)[0]
+        if (hidden := overlap(energy.mesh, points[:, :2])) < least:
+            best, least = points, hidden
+    return best, least
+
+
 def turned(uv: Array, direction: Array, to: complex) -> Array:
     """Rotated so that the `direction` (2,) points along `to`."""
     z = (uv @ (1, 1j)) * np.exp(1j * (np.angle(to) - np.arctan2(direction[1], direction[0])))
@@ -206,27 +222,16 @@ def flatten(disk: Mesh, *, steps: int = 1000, callback: Callback = None) -> Flat
     """
     accepted = checked(disk, "Flattening")
     _require_disk(mesh := accepted.mesh)
-    energy, energies, converged, numbers = _PlaneEnergy(mesh), list[float](), True, count(1)
-    points = np.c_[scaled(one_to_one_start(mesh), mesh.faces, energy.AREA), np.ones(len(mesh.vertices))]
-
-    def go_on() -> None:
-        nonlocal points, converged
-        report = callback and (lambda _, value: callback(next(numbers), value))
-        points, more, converged = descend(energy, points, _TOLERANCE, steps, report)
-        energies.extend(more)
-
-    go_on()
+    energy, numbers = _PlaneEnergy(mesh), count(1)
+    report = callback and (lambda _, value: callback(next(numbers), value))
+    start = np.c_[scaled(one_to_one_start(mesh), mesh.faces, energy.AREA), np.ones(len(mesh.vertices))]
+    points, energies, _ = descend(energy, start, _TOLERANCE, steps, report)
     energy.terms.append((_DISTANCE_WEIGHT, DistanceEnergy(mesh, points[:, :2])))
-    go_on()
-    hidden, contacts = overlap(mesh, points[:, :2]), Contacts(mesh)
-    for weight in _PARTINGS:
-        if _MOST_OVERLAP / 2 < hidden < _FLAPS and contacts.add(points[:, :2]):
-            energy.terms[1:] = [(weight, contacts)]
-            go_on()
-            hidden = overlap(mesh, points[:, :2])
+    points, more, converged = descend(energy, points, _TOLERANCE, steps, report)
+    points, hidden = _parted(energy, points)
     if not converged:
         warn(f"The flat map had not settled after {steps} steps. No triangle is flipped; allow more steps.")
     if hidden > _MOST_OVERLAP:
         warn(f"Parts of the flat map lie on top of each other, {hidden:.1%} of it. Move or shorten the cuts there.")
     uv = accepted.expand(_upright(mesh, scaled(points[:, :2], mesh.faces, mesh.area)))
-    return FlatMap(accepted.whole, uv, accepted.whole, np.arange(len(uv)), np.array(energies), converged)
+    return FlatMap(accepted.whole, uv, accepted.whole, np.arange(len(uv)), np.r_[energies, more], converged)
