@@ -110,6 +110,14 @@ def flow(mesh: Mesh) -> Work:
     )
 
 
+def circle_domain(mesh: Mesh) -> Work:
+    opened = cb.cut(mesh, _drawn_ends(mesh))
+    return _timed(
+        lambda: cb.circle_domain(_fresh(opened)),
+        lambda found: f"{_quality(opened, found.uv)}, {'' if found.converged else 'not '}converged",
+    )
+
+
 def chan_vese(mesh: Mesh) -> Work:
     values = cb.mesh.mean_curvature(mesh, 1.5).clip(-0.3, 0.3)
     return _timed(lambda: cb.chan_vese(_fresh(mesh), values), _convergence)
@@ -249,6 +257,7 @@ STAGES: dict[str, tuple[Callable[[Mesh], Work], float]] = {  # and the most vert
     "Gu-Yau as published": (published_sphere, 2e4),
     "harmonics": (harmonics, np.inf),
     "flow segmentation": (flow, np.inf),
+    "circle domain": (circle_domain, 2e5),
     "Chan-Vese": (chan_vese, np.inf),
     "Chan-Vese as published": (published_chan_vese, 2e5),
     "sulci": (sulci, np.inf),

@@ -10,7 +10,7 @@ from scipy.spatial import ConvexHull
 
 import conformal_brain as cb
 from conformal_brain.cli.main import main
-from conformal_brain.ricci import circles, metric, newton
+from conformal_brain.ricci import circles, metric, newton, unflip
 
 D = cb.datasets
 pytestmark = pytest.mark.filterwarnings("error::conformal_brain.ConformalBrainWarning", "error::RuntimeWarning")
@@ -175,6 +175,15 @@ def test_a_triangle_with_all_corners_on_a_hole_is_not_flipped():
     eared = cb.Mesh(np.r_[ring.vertices, [tip]], np.r_[ring.faces, [[b, a, len(ring.vertices)]]])
     domain = cb.circle_domain(eared)
     assert not domain.distortion.folds and np.hypot(*domain.uv[-1]) == pytest.approx(domain.radii.min(), rel=0.02)
+
+
+def test_a_finger_that_shrinks_beyond_float64_is_opened(monkeypatch):
+    outer = D.cortex("9861", kind="outer")
+    mesh = cb.flow.cut_along(outer, D.outer_landmarks("9861"), ["callosal_rim", "precentral"])
+    before = []
+    monkeypatch.setattr(circles, "unflipped", lambda mesh, z: before.append(z) or unflip.unflipped(mesh, z))
+    assert not cb.circle_domain(mesh, 0).distortion.folds
+    assert np.abs(np.diff(before[0][mesh.topology.edges])).min() < 1e-14
 
 
 def test_inward_faces_and_unused_vertices_stay_as_the_caller_has_them():

@@ -101,7 +101,8 @@ def _punctured(mesh: Mesh) -> Problem:
     pairs, repeats = np.unique(metric.faces * topology.n + metric.heads, return_counts=True)
     away[pairs[repeats > 1] // topology.n] = 0  # on a spike, two Delaunay edges may join the same vertices
     away[np.bincount(metric.faces.ravel()) < _LEAST_VALENCE] = 0
-    pole = int(np.argmax(np.where(away >= away.max() / 2, sharpest - np.abs(metric.curvature()) / 4, -np.inf)))
+    far = (away > 0) & (away >= np.median(away))  # not the very farthest, which may be up a thin protrusion
+    pole = int(np.argmax(np.where(far, sharpest - np.abs(metric.curvature()) / 4, -np.inf)))
     star, ring, lengths = _star(metric, pole, topology.on_boundary)
     change = np.zeros(topology.n)
     change[ring] = -2 * np.log(lengths / lengths.mean())

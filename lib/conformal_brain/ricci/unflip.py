@@ -12,14 +12,15 @@ from .._runtime.base import Array
 from ..errors import warn
 from ..mesh.core import Mesh
 from ..mesh.homology import differential
+from ..mesh.springs import relax
 
 _ROUNDS = 30
 _OPEN = 0.005
 """The least height that a corrected triangle should get, over its longest side."""
 _RIM_COST, _FLIP_COST = 10.0, 1e4
 """What it costs to move a boundary vertex by an edge, and to leave a face so far short. Another vertex costs 1."""
-_RESOLVED = 1e-14
-"""In the unit disk, float64 gives a shorter edge no reliable direction."""
+_RESOLVED = 1e-13
+"""An edge that is shorter, against its distance from the origin, has no reliable direction in float64."""
 
 
 def _areas(sides: Array) -> Array:
@@ -33,7 +34,7 @@ def _moves(mesh: Mesh, z: Array, free: Array, reach: float) -> Array:
     """
     faces = mesh.faces[free[mesh.faces].any(1)]
     sides = differential(faces, z)
-    areas, longest = _areas(sides), np.abs(sides).max(1) + _RESOLVED
+    areas, longest = _areas(sides), np.abs(sides).max(1) + 1e-100
     size = np.full(len(z), np.inf)
     np.minimum.at(size, faces, longest[:, None])
     slopes = 0.5j * np.roll(sides, -1, axis=1) * size[faces] / longest[:, None] ** 2
@@ -52,9 +53,24 @@ def _moves(mesh: Mesh, z: Array, free: Array, reach: float) -> Array:
     return size[free] * ((1, -1, 1j, -1j) @ answer.x[: len(costs)].reshape(4, -1)) if answer.success else 0 * z[free]
 
 
+def _enlarged(mesh: Mesh, z: Array) -> Array:
+    """Open the tips of thin protrusions, which a conformal map can shrink beyond float64, by springs that pull out."""
+    z = z.copy()
+    for rings in range(2, _ROUNDS, 2):
+        sides = differential(mesh.faces, z)
+        size = mesh.gather(np.abs(sides).max(1)) / mesh.gather(np.ones(len(sides)))
+        free = mesh.topology.dilate(size < _RESOLVED * np.abs(z), rings) & ~mesh.topology.on_boundary
+        if not free.any():
+            break
+        near = np.flatnonzero(free[mesh.faces].any(1))
+        steps = np.stack([sides[near].real, sides[near].imag], -1)
+        z[free] += relax(mesh, near, steps, free, np.log(size + 1e-300) / 2, 1.0 * free) @ (1, 1j)
+    return z
+
+
 def unflipped(mesh: Mesh, z: Array) -> Array:
     """The places `z` (n,) in the unit disk, changed as little as possible so that every face is anticlockwise."""
-    z = z.copy()
+    z = _enlarged(mesh, z)
     for done in range(_ROUNDS + 1):
         flipped = ~(_areas(differential(mesh.faces, z)) > 0)
         if not flipped.any() or done == _ROUNDS:
