@@ -1,6 +1,7 @@
 """The command `circles`: a surface's circle domain, or its map to the Poincaré disk."""
 
 from argparse import Namespace
+from itertools import cycle
 from pathlib import Path
 from typing import Any
 
@@ -8,6 +9,7 @@ import numpy as np
 
 import conformal_brain as cb
 
+from .._runtime.base import Array
 from .._runtime.progress import progress
 from ..errors import ConformalBrainError, ConvergenceError, require_choice, warn
 from ..io.tables import csv_bytes
@@ -37,12 +39,15 @@ def _opened(a: Namespace, mesh: Mesh) -> tuple[Mesh, list[str]]:
     return opened, [f"boundary {k}" for k in range(len(loops) - len(names))] + names
 
 
-def _scenes(opened: Mesh, names: list[str], flat: Mesh, source: Any) -> list[Any]:
-    rims = {name: np.r_[loop, loop[0]] for name, loop in zip(names, opened.topology.boundaries)}
+def _scenes(opened: Mesh, names: list[str], flat: Mesh, source: Array) -> list[Any]:
+    """The surface from both sides and its map, with each boundary in one colour. `source` leads from map to surface."""
     surface = cb.viz.curvature_scene(opened)
     disk = cb.viz.Scene(flat, surface.colours[source], view="superior", title="in the unit disk")
-    if rims:
-        surface = surface.with_curves({name: opened.vertices[ids] for name, ids in rims.items()})
+    outline = flat.topology.edges[flat.topology.uses == 1]
+    for name, loop, colour in zip(names, opened.topology.boundaries, cycle(cb.viz.PALETTE)):
+        sides = outline[np.isin(source[outline], loop).all(1)]
+        surface = surface.with_curves(opened.vertices[source[sides]], colour, name=name)
+        disk = disk.with_curves(flat.vertices[sides], colour)
     return [surface.but(title="from the left"), surface.but(view="right", title="from the right"), disk]
 
 
@@ -69,4 +74,6 @@ def circles(a: Namespace) -> None:
         print(f"{result}; {result.distortion}")
         for name, *values in rows:
             print(f"{name:<20}", *(f"{value:>12{'' if isinstance(value, str) else '.5g'}}" for value in values))
-        picture(a, out, lambda: _scenes(opened, names, flat, result.source if a.hyperbolic else slice(None)))
+        picture(
+            a, out, lambda: _scenes(opened, names, flat, result.source if a.hyperbolic else np.arange(len(result.uv)))
+        )
