@@ -148,12 +148,12 @@ def numeric_flags():
     for command, sub in commands.items():
         given = ["x" for action in sub._actions if not action.option_strings]
         for action in (action for action in sub._actions if action.type in (int, float)):
-            yield " ".join([command, *given]), action.option_strings[0], action.nargs if action.nargs == 4 else 1
+            yield " ".join([command, *given]), action.option_strings[0], action.nargs if action.nargs in (3, 4) else 1
 
 
 @pytest.mark.parametrize(("line", "flag", "count"), list(numeric_flags()))
 def test_every_number_is_checked_before_any_file_is_looked_for(run, line, flag, count):
-    for value in ["nan", "-3", "many", "1" + "0" * 20]:
+    for value in ["nan", "many", "1" + "0" * 20] + ["-3"] * (flag != "--centre"):
         error = run(" ".join([line, flag, *[value] * count]), 1).err
         assert flag in error and error.count("\n") == 1 and re.search("must be|invalid|may be larger", error)
 

@@ -3,14 +3,16 @@
 from argparse import Namespace
 from itertools import combinations
 
-from .._runtime.limits import FRACTION, LABEL_IDS, LIMITS, MAX_VERTICES, PRINTED_MM, Range
+from .._runtime.limits import FRACTION, LABEL_IDS, LIMITS, MAX_VERTICES, PRINTED_MM, SIGNED, Range
 from ..errors import ConformalBrainError
 
 _RANGES = LIMITS | {
     "areas": FRACTION,
+    "centre": SIGNED,
     "corners": Range(0, MAX_VERTICES),
     "labels": LABEL_IDS,
     "right_labels": LABEL_IDS,
+    "outer": Range(0, MAX_VERTICES),
     "radius": Range(),
     "threshold": Range(),
     "voxel": Range(0, 1000, strict=True),  # the fewest voxels depend on the mesh, and are checked with it
