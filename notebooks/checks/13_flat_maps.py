@@ -92,6 +92,10 @@ QUESTIONS = {
         hint="np.cumsum serves twice: for the directions, and for the positions. Vertex j lies before edge j.",
         mistakes={
             "The curve does not close. Share the gap among the edges.": (" - lengths @ directions / lengths.sum()", ""),
+            "Share the gap in proportion to the edges' lengths, and not equally.": (
+                "/ lengths.sum()",
+                "/ len(turns) / lengths",
+            ),
             "These are the ends of the edges. The first vertex must be at 0.": ("(edges) - edges", "(edges)"),
             "Turn at vertex j before you walk along edge j.": ("np.cumsum(turns)", "(np.cumsum(turns) - turns)"),
         },
@@ -102,6 +106,7 @@ QUESTIONS = {
         mistakes={
             "p and q are the squares of |a| and |b|.": ("G)) ** 2", "G))"),
             "Subtract 1 from K.": (" - 1 + ", " + "),
+            "Square the logarithm, and not J.": ("np.log(p - q) ** 2", "np.log((p - q) ** 2)"),
             "Square the logarithm.": ("np.log(p - q) ** 2", "np.log(p - q)"),
             "Return np.inf if a triangle is flipped.": ("return np.inf", "pass"),
         },

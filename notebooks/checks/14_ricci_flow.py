@@ -35,6 +35,8 @@ def two_corners(rng):
 
 def quadrilateral(rng):
     """Some are Delaunay, some are not, and some have a face that is no triangle."""
+    if rng.random() < 0.25:  # neither face is one: the first fraction is below -1, and the second above 1
+        return *(rng.uniform(0.9, 1.1, 4) * (1, 1, 5, 1)).tolist(), rng.uniform(2.8, 3.2)
     return *rng.uniform(0.7, 1.3, 4).tolist(), rng.uniform(0.8, 2.3)
 
 
@@ -45,7 +47,14 @@ QUESTIONS = {
     "angles_of": Function(
         triangles,
         hint="np.roll along axis 1 brings the previous or the next side of each face into column k.",
-        mistakes={WRONG_CORNER: NEIGHBOURS, "Return the angle, and not its cosine.": ("np.arccos", "")},
+        mistakes={
+            WRONG_CORNER: NEIGHBOURS,
+            "Return the angle, and not its cosine.": ("np.arccos", ""),
+            "These are the angles opposite the sides. Column k must hold the angle at corner k.": (
+                "(l**2 + before**2 - opposite**2) / (2 * l * before)",
+                "(opposite**2 + before**2 - l**2) / (2 * opposite * before)",
+            ),
+        },
     ),
     "curvature": Function(
         corners,
@@ -60,6 +69,9 @@ QUESTIONS = {
         hint="u[faces] holds u at the start of each edge. You also need it at the end.",
         mistakes={
             "An edge takes the mean of u at its ends, and not the sum.": (" / 2", ""),
+            "Take the mean of u first, and then the exponential.": lambda l0, faces, u: (
+                l0 * (np.exp(u[faces]) + np.exp(u[np.roll(faces, -1, axis=1)])) / 2
+            ),
             "Edge k ends at corner k + 1.": ("faces, -1", "faces, 1"),
         },
     ),
@@ -118,6 +130,10 @@ QUESTIONS = {
         hint="α + β > π means α > π - β. Take the cosine of both sides.",
         mistakes={
             "Ptolemy's rule multiplies opposite sides.": ("a * c + b * d", "a * b + c * d"),
+            "Do not clip the fractions. Their sum decides also where a face is no triangle.": (
+                "(a**2 + b**2 - e**2) / (2 * a * b) + (c**2 + d**2 - e**2) / (2 * c * d)",
+                "np.clip([(a**2 + b**2 - e**2) / (2 * a * b), (c**2 + d**2 - e**2) / (2 * c * d)], -1, 1).sum()",
+            ),
             "The test is the wrong way round.": ("cosines < 0", "cosines > 0"),
         },
         cases=60,
@@ -125,6 +141,6 @@ QUESTIONS = {
     "answer_3": Answer(
         0.246,
         tolerance=0.007,
-        hint="The two holes have equal lengths by symmetry. Halve the interval in which they overtake the outer one.",
+        hint="The two holes have equal lengths by symmetry. Find the r at which this is also the outer length.",
     ),
 }

@@ -5,7 +5,7 @@
 answer_1 = 3**0.5 / np.sin(np.radians(120))
 
 
-# 2. With r = p / d, the derivative of Σ (s r - 1)² with respect to s is 2 Σ r (s r - 1). It is zero for s = Σ r / Σ r².
+# 2. With r = y / x, the derivative of Σ (s r - 1)² with respect to s is 2 Σ r (s r - 1). It is zero for s = Σ r / Σ r².
 def best_scale(folded, plane):
     stretches = plane / folded
     return stretches.sum() / (stretches**2).sum()

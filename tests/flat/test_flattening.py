@@ -77,6 +77,14 @@ def test_a_long_finger_gets_its_area_and_a_bad_start_is_replaced(monkeypatch):
     assert np.allclose(pdist(cb.flatten(cap(3)).uv), pdist(good.uv), atol=0.03)
 
 
+def test_an_edge_of_no_length_does_no_harm():
+    sheet = cb.datasets.sheet(cells=(6, 6))
+    points = sheet.vertices.copy()
+    points[24] = points[25]
+    result = cb.flatten(sheet.moved(points))
+    assert result.distance_error < 0.01 and np.abs(pdist(result.uv) - pdist(points)).max() < 0.03
+
+
 def ramp(turns):
     strip = cb.datasets.sheet((2 * np.pi * turns, 1.0), (60, 4))
     angle, radius = strip.vertices[:, 0], 2 - strip.vertices[:, 1]

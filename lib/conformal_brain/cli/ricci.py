@@ -54,7 +54,8 @@ def _scenes(opened: Mesh, names: list[str], flat: Mesh, source: Array) -> list[A
 def circles(a: Namespace) -> None:
     folder = Path(a.output)
     surface, disk, table = (folder / name for name in ("cut.surf.gii", "disk.flat.surf.gii", "indices.csv"))
-    with command_outputs(a, [a.mesh, a.cuts], [surface, disk, table], folder) as out:
+    exact = folder / "disk.obj"  # GIFTI has only float32
+    with command_outputs(a, [a.mesh, a.cuts], [surface, disk, exact, table], folder) as out:
         opened, names = _opened(a, cb.read_mesh(a.mesh, a.space))
         progress("running the Ricci flow")
         result: Any = cb.hyperbolic_map(opened) if a.hyperbolic else cb.circle_domain(opened, a.outer)
@@ -68,9 +69,10 @@ def circles(a: Namespace) -> None:
         flat = Mesh(embedded(result.uv), result.mesh.faces, as_map(opened.metadata, "Flat"))
         cb.write_mesh(out.stage(surface), result.mesh)
         cb.write_mesh(out.stage(disk), flat)
+        cb.write_mesh(out.stage(exact), flat)
         out.stage(table).write_bytes(csv_bytes(rows))
         if lost := cb.mesh.distortion(result.mesh, result.uv.astype(np.float32)).folds:
-            warn(f"{lost:,} triangles flip or collapse in GIFTI's float32. Use the float64 .uv in Python.")
+            warn(f"{lost:,} triangles flip or collapse in GIFTI's float32. To compute, use {exact}.")
         print(f"{result}; {result.distortion}")
         for name, *values in rows:
             print(f"{name:<20}", *(f"{value:>12{'' if isinstance(value, str) else '.5g'}}" for value in values))

@@ -13,6 +13,8 @@ _REACH = 0.1
 _SEARCHES, _SOURCES, _TARGETS = 24, 50, 100
 """So many searches, each from so many sources, give so many pairs for each source. Three times as many sources lower
 the error by only a hundredth of itself."""
+_SHORTEST = 0.25
+"""In mean edges. Two vertices that nearly coincide would have any ratio."""
 _LONGEST_RATIO = 1.5
 """A path in the plane is followed only this many reaches far."""
 _SMALL_ERROR = 0.05
@@ -31,7 +33,7 @@ def path_ratios(disk: Mesh, uv: Array, seed: int) -> tuple[Array, Array]:
         true = csgraph.dijkstra(folded, indices=sources, limit=reach).ravel()
         found = csgraph.dijkstra(flat, indices=sources, limit=_LONGEST_RATIO * reach).ravel()
         near = np.flatnonzero(true < np.inf)
-        near = rng.permutation(near[true[near] > 0])[: _SOURCES * _TARGETS]
+        near = rng.permutation(near[true[near] > _SHORTEST * disk.edge_lengths.mean()])[: _SOURCES * _TARGETS]
         pairs.append(np.c_[sources[near // len(uv)], near % len(uv)])
         ratios.append(np.minimum(found[near], _LONGEST_RATIO * reach) / true[near])
     return np.concatenate(pairs), np.concatenate(ratios) / np.median(np.concatenate(ratios))

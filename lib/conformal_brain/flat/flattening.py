@@ -76,7 +76,7 @@ class FlatMap:
     standard: Standard | None = None
 
     def __repr__(self) -> str:
-        return f"FlatMap({len(self.uv):,} vertices, {self.mesh.area / 100:,.3g} cm²)"
+        return f"FlatMap({len(self.uv):,} vertices, {self.mesh.area / 100:,.5g} cm²)"
 
     @cached_property
     def flat(self) -> Mesh:

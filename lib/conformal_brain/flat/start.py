@@ -34,7 +34,7 @@ def _rim(disk: Mesh) -> tuple[Array, Array]:
 
 
 def conformal_start(disk: Mesh) -> Array:
-    """The conformal map that keeps the boundary's lengths. Of all conformal maps it distorts areas least.
+    """The conformal map that keeps the boundary's lengths. Of all conformal maps its scale varies least.
 
     This is boundary first flattening (Sawhney and Crane 2017). The logarithm u of the scale is 0 on the boundary, and
     D u = -K inside, where K is the angle defect. That tells how far the flat boundary turns at each vertex.

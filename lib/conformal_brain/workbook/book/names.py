@@ -24,7 +24,7 @@ _IN_TEXT = re.compile(r'<a\b.*?</a>|<(h\d)\b.*?</\1>|(<code class="docutils lite
 _COMMAND = re.compile(r'conformal-brain<span class="w"> </span>\w+')
 _MANUAL = {
     "figure": "figures", "cortex": "cortex", "standard": "standard-space", "shapes": "shapes", "sweep": "sweeps",
-    "course": "teaching", "grade": "marking", "lectures": "lectures",
+    "course": "teaching", "grade": "marking", "lectures": "lectures", "flatten": "flat-maps",
 }  # fmt: skip
 """The commands that have a page of their own."""
 

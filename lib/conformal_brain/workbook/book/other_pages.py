@@ -18,8 +18,8 @@ from .links import link_to_pages
 from .paper_pages import item_cards, toctree
 
 _MANUAL = (
-    "figures own-data cortex standard-space shapes commands sweeps steering teaching lectures marking classroom "
-    "library departures validation performance limits extending"
+    "figures own-data cortex standard-space flat-maps shapes commands sweeps steering teaching lectures marking "
+    "classroom library departures validation performance limits extending"
 ).split()
 """The pages of docs/ in reading order; any other follows them."""
 PRELIMINARIES = ("docs/primer", "docs/glossary", "docs/notation")
