@@ -156,7 +156,7 @@ def test_a_class_is_marked(tmp_path, monkeypatch, capsys):
     ]
     for student, content in {
         "solved": notebook_with(course),
-        "=cheat": notebook_with(course, "student", cheats, **{SECOND: "return cb.chan_vese(u, zeta)"}),
+        "=cheat": notebook_with(course, "student", cheats, **{SECOND: "return cb.chan_vese(cb.datasets.sheet(), u)"}),
         "<b>wrong": notebook_with(course, last=["1 +"], **{FIRST: "raise ValueError('<script>')"}),
         "fatal": notebook_with(
             course, first=["import os; os._exit(3)"], **{SECOND: "while True: pass", THIRD: "return np.ones(4 * 10**8)"}

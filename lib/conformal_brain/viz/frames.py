@@ -1,10 +1,8 @@
 """A widget as stored frames, which frames.js shows in a browser without Python."""
 
-import json
 import math
 from collections.abc import Callable, Mapping, Sequence
 from itertools import product
-from pathlib import Path
 from typing import Any
 
 import ipywidgets as w
@@ -12,15 +10,13 @@ import numpy as np
 
 from .._runtime.diversion import diverted
 from .keys import with_shared_limits
+from .markup import SCRIPT, STYLE, view_html
 from .packing import added, compressed, packed
 from .scene import Scene
 
 Draw = Callable[..., Sequence[Scene] | bytes]
 """Takes a value for each control, and gives the scenes that stand side by side, or a PNG."""
 _SLIDERS = (w.SelectionSlider, w.IntSlider, w.FloatSlider)
-_HERE = Path(__file__).parent
-SCRIPT = "\n".join((_HERE / name).read_text("utf-8") for name in ("surfaces.js", "frames.js"))
-STYLE = (_HERE / "frames.css").read_text("utf-8")
 
 
 def _choices(control: Any) -> list[tuple[str, Any]]:
@@ -92,12 +88,6 @@ def stored_views(widget: Any, most: int) -> list[dict[str, Any]]:
     if hasattr(widget, "_stored_view"):
         return [widget._stored_view(most)]
     return [view for child in getattr(widget, "children", ()) for view in stored_views(child, most)]
-
-
-def view_html(view: Mapping[str, Any]) -> str:
-    """The element that frames.js fills when it comes into sight."""
-    text = json.dumps(view, separators=(",", ":")).replace("<", "\\u003c")
-    return f'<div class="cb-view mathjax_ignore"><script type="application/json">{text}</script></div>'
 
 
 def view_page(scenes: Sequence[Scene]) -> str:

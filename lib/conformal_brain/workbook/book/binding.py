@@ -13,7 +13,7 @@ from ... import __version__
 from ..._runtime.diversion import diverted
 from ..._runtime.fingerprint import bundled
 from ...errors import ConformalBrainError, warn
-from ...viz.frames import SCRIPT, STYLE
+from ...viz.markup import SCRIPT, STYLE
 from ..findings import Reports
 from ..item_reports import FOLDER, read_items
 from .chapter_pages import EXTRA, write_chapter

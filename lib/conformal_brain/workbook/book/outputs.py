@@ -12,7 +12,7 @@ from typing import Any
 
 from PIL import Image
 
-from ...viz.frames import view_html
+from ...viz.markup import view_html
 from ..kernels import FRAMES
 
 Save = Callable[[bytes, str], str]

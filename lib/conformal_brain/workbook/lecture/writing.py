@@ -18,7 +18,7 @@ from ..._runtime.ownership import Outputs
 from ..._runtime.parallel import run_all
 from ..._runtime.process import supervise
 from ...errors import ConformalBrainError, warn
-from ...viz.frames import SCRIPT, STYLE
+from ...viz.markup import SCRIPT, STYLE
 from ..book.binding import mathjax
 from ..book.outputs import saver
 from ..chapters import find_chapters

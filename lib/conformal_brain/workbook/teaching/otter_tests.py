@@ -4,6 +4,7 @@ import re
 from pathlib import Path
 from typing import Any
 
+from ..._runtime.diversion import diverted
 from ..._runtime.extras import require_extra
 from ...errors import FileFormatError
 
@@ -14,8 +15,9 @@ _PREAMBLE = re.compile(r"\A.*?Error at line \d+ in test .*?\n.*?\n(AssertionErro
 def read_test(file: Path) -> Any:
     """Otter's TestFile."""
     require_extra("grade", "Marking", "otter")
-    from otter.nbmeta_config import NBMetadataConfig
-    from otter.test_files import create_test_file
+    with diverted(lambda _: None):  # its notices on import are for its own developers
+        from otter.nbmeta_config import NBMetadataConfig
+        from otter.test_files import create_test_file
 
     try:
         test = create_test_file(str(file), NBMetadataConfig())
