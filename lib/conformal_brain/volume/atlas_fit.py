@@ -21,8 +21,10 @@ from .._runtime.base import Array
 from ..errors import ConvergenceError
 from ..mesh.archive import load_arrays
 from ..mesh.voxels.image import Volume, resampled
-from ..mesh.voxels.morphology import near
+from ..mesh.voxels.morphology import eroded
 from .aseg import HINDBRAIN, OTHER_FLUID, T1_INTENSITY, VENTRICLES
+from .distance_transform import near
+from .filters import box_mean, filtered, gaussian, interpolated, upsampled
 from .tissue import FLUID, Tissues
 
 VOXEL_MM = 1.0
@@ -71,9 +73,9 @@ class AtlasFit:
 
 def _normalised(tissues: Tissues) -> Volume:
     """The T1 on the scale of `AtlasFit.image`, cropped to the brain."""
-    fluid, grey, white = tissues.means
-    levels = np.interp(tissues.corrected.data, (fluid, grey, white, 2 * white - grey), (0, 0.5, 1, 1.5))
-    return tissues.corrected.like(levels.astype(np.float32)).cropped(2)
+    (fluid, grey, white), brain = tissues.means, tissues.corrected.cropped(0)
+    levels = np.interp(brain.data, (fluid, grey, white, 2 * white - grey), (0, 0.5, 1, 1.5))
+    return brain.like(levels.astype(np.float32)).cropped(2)
 
 
 def _synthetic_t1(atlas: Volume) -> Volume:
@@ -88,13 +90,9 @@ def _blurred(image: Volume, blur: float) -> Volume:
     """Smooth by `blur` mm and subsample to about that voxel size, with a margin for the Gaussian's tails."""
     steps = np.maximum(blur / image.spacing / 1.5, 1).astype(int)
     widths = 2 * (steps // 2) + 1  # odd, so that the image is not shifted
-    boxed = ndimage.uniform_filter(np.minimum(image.data, 1), widths)[tuple(slice(None, None, s) for s in steps)]
+    boxed = filtered(np.minimum(image.data, 1), list(map(box_mean, image.data.shape, widths, steps)))
     coarse = Volume(boxed, image.affine @ np.diag([*steps, 1])).padded(4)
     return coarse.like(ndimage.gaussian_filter(coarse.data, blur / coarse.spacing))
-
-
-def _at(image: Volume, points: Array) -> Array:
-    return ndimage.map_coordinates(image.data, image.indices(points).T, order=1)
 
 
 def _moments(image: Volume) -> tuple[Array, Array, float]:
@@ -108,21 +106,26 @@ def _gauss_newton(own: Volume, model: Volume, matrices: list[Array], steps: int)
     """Improve each (4, 3) affine map from the model to the brain by least squares, and return the best."""
     ids = np.argwhere(model.data > _FAINTEST)
     ids = ids[np.random.default_rng(0).permutation(len(ids))[: _AFFINE_SAMPLES // len(matrices)]]
-    points, wanted = np.c_[model.world(ids), np.ones(len(ids))], model.data[tuple(ids.T)]
-    slopes = np.stack(list(np.gradient(own.data)), -1) @ np.linalg.inv(own.affine[:3, :3])
-    slopes_along = [own.like(np.ascontiguousarray(slopes[..., axis])) for axis in range(3)]
-    misfits = []
+    points, wanted = np.c_[model.world(ids), np.ones(len(ids))].T.copy(), model.data[tuple(ids.T)]
+    to_own, misfits = np.linalg.inv(own.affine)[:3], []
+    slopes = np.einsum("a...,ab->b...", np.gradient(own.data), to_own[:, :3]).astype(np.float32)
+    # A row for each entry of the map, and one that lets the two images differ in brightness.
+    jacobian = np.vstack([np.empty((12, len(ids))), wanted])
+
+    def places(matrix: Array) -> Array:
+        return np.einsum("ab,bn->an", to_own @ np.vstack([matrix.T, (0, 0, 0, 1)]), points)
+
     for k, matrix in enumerate(matrices):
         for _ in range(steps):
-            seen = points @ matrix
-            slope = np.column_stack([_at(image, seen) for image in slopes_along])
-            jacobian = (points[:, :, None] * slope[:, None]).reshape(-1, 12)
-            # The last column lets the two images differ in brightness.
-            change = np.linalg.lstsq(np.c_[jacobian, wanted], wanted - _at(own, seen))[0]
+            seen = places(matrix).astype(np.float32)
+            for axis, slope in enumerate(slopes):
+                jacobian[axis:12:3] = points * interpolated(slope, seen)
+            right = np.einsum("an,n->a", jacobian, wanted - interpolated(own.data, seen))
+            change = np.linalg.lstsq(np.einsum("an,bn->ab", jacobian, jacobian), right)[0]  # the normal equations
             matrix = matrix + change[:12].reshape(4, 3)
         matrices[k] = matrix
         mirrored = np.linalg.det(matrix[:3]) <= 0
-        misfits.append(np.inf if mirrored else np.mean((wanted - _at(own, points @ matrix)) ** 2))
+        misfits.append(np.inf if mirrored else np.mean((wanted - interpolated(own.data, places(matrix))) ** 2))
     return matrices[int(np.argmin(misfits))]
 
 
@@ -155,27 +158,25 @@ def _ras_grid(atlas: Volume, affine: Array) -> Volume:
 
 def _upsampled(field: Array, shape: tuple[int, ...], factor: int) -> Array:
     """Upsample a displacement field, given in voxels, to a grid that is `factor` times as fine."""
-    for axis, size in enumerate(shape, 1):
-        place = np.minimum(np.arange(size) / factor, field.shape[axis] - 1)
-        share = np.expand_dims(place % 1, [k for k in range(4) if k != axis]).astype(np.float32)
-        below, above = (field.take(side(place).astype(int), axis) for side in (np.floor, np.ceil))
-        field = below + share * (above - below)
-    return field * factor
+    return np.stack([upsampled(part * factor, shape, factor) for part in field])
 
 
 def _demons(own: Array, model: Array) -> tuple[Array, float]:
     """Displacements u (3, i, j, k) in voxels with model(x + u) ≈ own(x), by demons; and the images' correlation."""
     field, before = np.zeros((3, 1, 1, 1), np.float32), _WARP_STAGES[0][0]
     for voxel, steps in _WARP_STAGES:
-        fixed, moving = (ndimage.gaussian_filter(x, voxel / 2)[::voxel, ::voxel, ::voxel].copy() for x in (own, model))
+        fixed, moving = (filtered(x, [gaussian(size, voxel / 2, voxel) for size in x.shape]) for x in (own, model))
         field, before = _upsampled(field, fixed.shape, before // voxel), voxel
         here = np.indices(fixed.shape, np.float32)
+        fluid, diffusion = (
+            [gaussian(size, width, 1, _BLUR_REACH) for size in fixed.shape] for width in (_STEP_BLUR, _FIELD_BLUR)
+        )
         for _ in range(steps):
-            seen = ndimage.map_coordinates(moving, here + field, order=1)
-            gap, slope = fixed - seen, np.array(np.gradient((fixed + seen) / 2))
-            step = slope * (gap / ((slope**2).sum(0) + gap**2 / 4 + _FLAT))  # at most one voxel
-            field += ndimage.gaussian_filter(step, _STEP_BLUR, truncate=_BLUR_REACH, axes=(1, 2, 3))
-            field = ndimage.gaussian_filter(field, _FIELD_BLUR, truncate=_BLUR_REACH, axes=(1, 2, 3))
+            seen = interpolated(moving, here + field)
+            gap, slope = fixed - seen, np.gradient((fixed + seen) / 2)
+            force = gap / (sum(part**2 for part in slope) + gap**2 / 4 + _FLAT)  # no step exceeds one voxel
+            for axis in range(3):
+                field[axis] = filtered(field[axis] + filtered(slope[axis] * force, fluid), diffusion)
     brain = np.maximum(fixed, seen) > FLUID_BELOW
     return _upsampled(field, own.shape, before), float(np.corrcoef(fixed[brain], seen[brain])[0, 1])
 
@@ -215,7 +216,8 @@ def lateral_ventricles(fit: AtlasFit) -> Array:
     density = ndimage.uniform_filter((~fluid | known).astype(np.float32), _RIM_VOXELS)
     outside = ~ndimage.binary_fill_holes(density > _RIM_SHARE)
     seeds = np.select([known & fluid, (cisterns | outside) & fluid], [1, 2])
-    return watershed(-ndimage.distance_transform_edt(fluid), seeds, mask=fluid) == 1
+    front = fluid & ~eroded(seeds > 0)  # most seeds lie among others, in the background, and have nowhere to spread
+    return (seeds == 1) | (watershed(-ndimage.distance_transform_edt(fluid), seeds, mask=front) == 1)
 
 
 @cache

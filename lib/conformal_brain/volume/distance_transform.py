@@ -1,4 +1,4 @@
-"""A truncated distance transform: each voxel's depth in a mask, as a priority from 0 to 255.
+"""A truncated distance transform: each voxel's depth in a mask as a priority from 0 to 255, and dilation by a ball.
 
 Distances are capped at 13 voxels. That reduces the transform to a few minima over shifted rows of small integers, which
 is many times faster than a full one and needs a fraction of its memory.
@@ -13,6 +13,8 @@ _REACH = 13
 """The distance at which the transform is capped, in units of the voxel's shortest side."""
 _SQUARE_UNIT = 64
 """Squared distances are integers, with this many units to a squared voxel. Two capped ones sum within 16 bits."""
+_DISTANCES = np.sqrt(np.arange(_SQUARE_UNIT * _REACH**2 + 1) / _SQUARE_UNIT)
+"""The distance in voxels that each of those integers stands for."""
 _DEPTH_UNIT = 19
 """Distances are integers, with this many units to a voxel: the most for which `_REACH` voxels fit into a byte."""
 _LEVEL_UNIT = 12
@@ -79,13 +81,22 @@ def _to_levels(depth: Array) -> None:
                 )
 
 
+def _by_distance(mask: Array, spacing: Array, table: Array) -> Array:
+    """Each voxel's entry in a table that has one for each of `_DISTANCES` to the nearest voxel outside the mask."""
+    costs = np.minimum(_SQUARE_UNIT * np.outer(spacing / spacing.min(), np.arange(_REACH + 1)) ** 2, len(table) - 1)
+    out = np.empty(mask.shape, np.uint8)
+    _capped_distance(np.ascontiguousarray(mask), np.round(costs).astype(np.int16), table.astype(np.uint8), out)
+    return out
+
+
+def near(mask: Array, reach: float) -> Array:
+    """The voxels within `reach` voxels of a mask, where `reach` is under 13."""
+    return _by_distance(~mask, np.ones(3), _DISTANCES <= reach).view(bool)
+
+
 def depth_levels(mask: Array, spacing: Array) -> Array:
     """About 24 for each voxel of depth, up to DEEPEST; 0 outside the mask and on the array's sides."""
-    cap = _SQUARE_UNIT * _REACH**2
-    costs = np.minimum(_SQUARE_UNIT * np.outer(spacing / spacing.min(), np.arange(_REACH + 1)) ** 2, cap)
-    roots = np.round(_DEPTH_UNIT * np.sqrt(np.arange(cap + 1) / _SQUARE_UNIT)).astype(np.uint8)
-    levels = np.empty(mask.shape, np.uint8)
-    _capped_distance(mask, np.round(costs).astype(np.int16), roots, levels)
+    levels = _by_distance(mask, spacing, np.round(_DEPTH_UNIT * _DISTANCES))
     _to_levels(levels)
     levels[[0, -1]] = levels[:, [0, -1]] = levels[:, :, [0, -1]] = 0
     return levels

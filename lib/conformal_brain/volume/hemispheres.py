@@ -16,9 +16,10 @@ from ..mesh.core import Mesh
 from ..mesh.remesh import smooth
 from ..mesh.spaces import geometry_of
 from ..mesh.voxels.image import Volume, require_brain_size, resampled
-from ..mesh.voxels.morphology import closing, near
+from ..mesh.voxels.morphology import closing, eroded
 from . import aseg
 from .atlas_fit import FLUID_BELOW, AtlasFit, lateral_ventricles
+from .distance_transform import near
 from .surface import marching_cubes
 from .topology_correction import genus_zero
 from .white_boundary import white_level_set
@@ -114,8 +115,8 @@ def _hemisphere_labels(fit: AtlasFit, level: Array, core: Array) -> Array:
     """
     side, hindbrain = np.where(fit.lateral < 0, 1, 2), np.isin(fit.labels, aseg.HINDBRAIN)
     crossing = near(core | np.isin(fit.labels, aseg.CORPUS_CALLOSUM), _CROSSING_MM) & ~hindbrain
-    deep = ndimage.binary_erosion(np.isin(fit.labels, list(aseg.WHITE_MATTER.values())))
-    neither = ndimage.binary_erosion(hindbrain, iterations=2) | np.isin(fit.labels, (aseg.BRAINSTEM, aseg.OPTIC_CHIASM))
+    deep = eroded(np.isin(fit.labels, list(aseg.WHITE_MATTER.values())))
+    neither = eroded(eroded(hindbrain)) | np.isin(fit.labels, (aseg.BRAINSTEM, aseg.OPTIC_CHIASM))
     inside = level > 0
     return watershed(-level, np.select([neither & inside, (crossing | deep) & inside], [3, side]), mask=inside)
 

@@ -10,7 +10,7 @@ from .._runtime.arguments import validated
 from .._runtime.base import Array, Callback
 from .._runtime.limits import LIMITS, Range
 from ..errors import ConformalBrainError, ConvergenceError
-from ..mesh.voxels.image import Volume, require_brain_size
+from ..mesh.voxels.image import Volume, bounding_box, require_brain_size
 from ..mesh.voxels.labels import holds_many_labels
 from ..papers.angenent.active_surface import ActiveSurface, active_surface, signed_distance, stopping_function
 from .t1_checks import has_skull, white_matter_is_dark
@@ -31,6 +31,8 @@ _BIAS_SAMPLES, _BIAS_ROUNDS = 100_000, 6
 """The most voxels to which the bias field is fitted, and how often it and the means are fitted in turn."""
 _BRIGHTEST = 0.999
 """The quantile at which those voxels are capped, so that a few very bright ones do not pull the fit."""
+_BLUR_REACH = 4.0
+"""In standard deviations, where the blur of the posterior probabilities is cut off."""
 
 _WALL_MM = 13
 """The side of the cube in which the tissue around a voxel of CSF is counted."""
@@ -73,13 +75,14 @@ def _k_means(values: Array, tight: bool = False) -> Array:
 
     A `tight` brain mask leaves so little CSF that k-means would split the grey matter, so CSF's mean is then fixed.
     """
-    means = np.quantile(values, _FIRST_MEANS)
+    means, values = np.quantile(values, _FIRST_MEANS), np.sort(values)
+    sums = np.r_[0, np.cumsum(values, dtype=float)]
     for _ in range(_MOST_MEANS_STEPS):
-        member = np.digitize(values, (means[1:] + means[:-1]) / 2)
-        count = np.bincount(member, minlength=3)
+        cuts = np.r_[0, np.searchsorted(values, (means[1:] + means[:-1]) / 2), len(values)]
+        count = np.diff(cuts)
         if not (count[1:] if tight else count).all():
             raise ConvergenceError("The image does not show three tissues. Is it a mask or labels rather than a T1?")
-        means, before = np.bincount(member, values) / np.maximum(count, 1), means
+        means, before = np.diff(sums[cuts]) / np.maximum(count, 1), means
         if tight:
             means[0] = _HELD_FLUID * means[1]
         if np.array_equal(means, before):
@@ -89,10 +92,11 @@ def _k_means(values: Array, tight: bool = False) -> Array:
     return means
 
 
-def _require_stripped_t1(image: Volume) -> None:
-    """Refuse an image that is not a skull-stripped T1. K-means would still find three classes, but the wrong ones."""
-    if np.count_nonzero(image.data) < _FEWEST_VOXELS:
-        raise ConformalBrainError("The image is empty: it has almost no positive voxel. Check the file.")
+def _require_stripped_t1(image: Volume, voxels: int) -> None:
+    """Refuse the brain's box, from an image of so many `voxels`, unless it shows a skull-stripped T1.
+
+    K-means would still find three classes, but the wrong ones.
+    """
     require_brain_size(image.like(image.data > 0))
     if holds_many_labels(image.data):
         raise ConformalBrainError(
@@ -101,7 +105,7 @@ def _require_stripped_t1(image: Volume) -> None:
         )
     if has_skull(image):
         raise ConformalBrainError(f"The image shows a head: scalp and skull lie around the brain. {_STRIP}")
-    if np.count_nonzero(image.data) > _MOST_FILLED * image.data.size:
+    if np.count_nonzero(image.data) > _MOST_FILLED * voxels:
         raise ConformalBrainError(f"The image has no empty background. {_STRIP}")
     if white_matter_is_dark(image):
         raise ConformalBrainError(
@@ -147,9 +151,16 @@ def classify(t1: Volume, smoothing: float = 0.5) -> Tissues:
     >>> np.unique(tissues.labels.data).tolist()
     [0, 1, 2, 3]
     """
-    grey = np.nan_to_num(t1.data.astype(np.float32), posinf=0, neginf=0)
+    corrected = t1.data.astype(np.float32)
+    corrected[~np.isfinite(corrected)] = 0
+    if np.count_nonzero(corrected > 0) < _FEWEST_VOXELS:
+        raise ConformalBrainError("The image is empty: it has almost no positive voxel. Check the file.")
+    blur = smoothing / t1.spacing
+    margins = np.ceil(np.minimum(_BLUR_REACH * blur, corrected.shape)).astype(int)
+    box = tuple(slice(max(s.start - m, 0), s.stop + m) for s, m in zip(bounding_box(corrected > 0), margins))
+    grey = np.ascontiguousarray(corrected[box])
     brain = grey > 0
-    _require_stripped_t1(t1.like(np.maximum(grey, 0)))
+    _require_stripped_t1(t1.like(np.maximum(grey, 0)), corrected.size)
     where, values = np.argwhere(brain).astype(np.float32), grey[brain]
     # The logarithm of the bias is a sum over the products of any two of 1, x, y and z.
     where = np.c_[np.ones(len(where), np.float32), (where - where.mean(0)) / (where.std(0) + 1e-6)]
@@ -173,10 +184,10 @@ def classify(t1: Volume, smoothing: float = 0.5) -> Tissues:
     for row in posterior:
         image = np.zeros_like(grey)
         image[brain] = row
-        row[:] = ndimage.gaussian_filter(image, smoothing / t1.spacing)[brain]
-    labels = np.zeros(grey.shape, np.uint8)
-    labels[brain] = posterior.argmax(0) + 1
-    return Tissues(t1.like(labels), t1.like(grey), means)
+        row[:] = ndimage.gaussian_filter(image, blur, truncate=_BLUR_REACH)[brain]
+    labels = np.zeros(corrected.shape, np.uint8)
+    labels[box][brain], corrected[box] = posterior.argmax(0) + 1, grey
+    return Tissues(t1.like(labels), t1.like(corrected), means)
 
 
 def _largest(mask: Array) -> Array:

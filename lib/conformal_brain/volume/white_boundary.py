@@ -6,9 +6,11 @@ import numpy as np
 from scipy import ndimage
 
 from .._runtime.base import Array
-from ..mesh.voxels.morphology import near
+from ..mesh.voxels.morphology import eroded
 from . import aseg
 from .atlas_fit import FLUID_BELOW, AtlasFit
+from .distance_transform import near
+from .filters import box_mean, filtered, upsampled
 
 _WHITE_ABOVE = 0.75
 """The initial threshold in `AtlasFit.image`, midway between grey and white matter."""
@@ -33,17 +35,16 @@ _BLADE_RANGE = (-0.35, 0.15)
 def _denoised(image: Array) -> Array:
     """Smooth the image in proportion to the noise in its deep white matter."""
     soft = ndimage.gaussian_filter(image, 1)
-    noise = np.std((image - soft)[ndimage.binary_erosion(soft > _WHITE_ABOVE, iterations=3)])
+    noise = np.std((image - soft)[eroded(eroded(eroded(soft > _WHITE_ABOVE)))])
     return ndimage.gaussian_filter(image, np.clip(_NOISE_BLUR_MM[0] * noise / _USUAL_NOISE, *_NOISE_BLUR_MM))
 
 
 def _local_mean(image: Array, mask: Array) -> Array:
-    """The mean of the image over the nearby part of a mask."""
-    coarse = (slice(None, None, _LEVEL_STEP),) * 3
-    blocks = [ndimage.uniform_filter(x.astype(np.float32), _LEVEL_STEP + 1)[coarse] for x in (image * mask, mask)]
+    """The mean of the image over the nearby part of a mask, at every `_LEVEL_STEP`-th voxel."""
+    means = [box_mean(size, _LEVEL_STEP + 1, _LEVEL_STEP) for size in image.shape]
+    blocks = [filtered(x, means) for x in (image * mask, mask)]
     total, weight = (ndimage.gaussian_filter(x, _LEVEL_BLUR_MM / _LEVEL_STEP) for x in blocks)
-    mean = (total + _PRIOR_WEIGHT * image[mask].mean()) / (weight + _PRIOR_WEIGHT)
-    return ndimage.affine_transform(mean, np.eye(3) / _LEVEL_STEP, 0, image.shape, order=1, mode="nearest")
+    return (total + _PRIOR_WEIGHT * image[mask].mean()) / (weight + _PRIOR_WEIGHT)
 
 
 def _with_blades(level: Array) -> Array:
@@ -64,7 +65,8 @@ def white_level_set(fit: AtlasFit) -> Array:
     cerebrum = ~near(np.isin(fit.labels, (*aseg.ALL_NUCLEI, *aseg.VENTRICLES, *aseg.HINDBRAIN)), _PARTIAL_VOLUME_MM)
     level = 2 * (image - _WHITE_ABOVE)
     for _ in range(_LEVEL_ROUNDS):
-        white = _local_mean(image, ndimage.binary_erosion(level > 0) & cerebrum)
-        grey = _local_mean(image, ndimage.binary_erosion((level < 0) & (image > FLUID_BELOW)) & cerebrum)
-        level = (image - (white + grey) / 2) / (white - grey)
+        masks = (level > 0, (level < 0) & (image > FLUID_BELOW))
+        white, grey = (_local_mean(image, eroded(mask) & cerebrum) for mask in masks)
+        level = image - upsampled((white + grey) / 2, image.shape, _LEVEL_STEP)
+        level /= upsampled(white - grey, image.shape, _LEVEL_STEP)
     return _with_blades(level)

@@ -1,4 +1,4 @@
-"""Dilation, closing and opening of a voxel mask by a ball, computed with distance transforms."""
+"""Erosion of a voxel mask, and its closing and opening by a ball, computed with distance transforms."""
 
 import numpy as np
 from scipy import ndimage
@@ -13,16 +13,17 @@ def ball_closing(mask: Array, radius: float, spacing: Array) -> Array:
     """All that a ball of `radius` mm cannot reach without touching the mask."""
     margins = np.ceil(radius / spacing).astype(int)
     dilated = ndimage.distance_transform_edt(~np.pad(mask, np.c_[margins, margins]), spacing) <= radius * _SLACK
-    eroded = ndimage.distance_transform_edt(dilated, spacing) > radius * _SLACK
-    return np.ascontiguousarray(eroded[tuple(slice(margin, -margin) for margin in margins)])
+    closed = ndimage.distance_transform_edt(dilated, spacing) > radius * _SLACK
+    return np.ascontiguousarray(closed[tuple(slice(margin, -margin) for margin in margins)])
 
 
-def near(mask: Array, reach: float) -> Array:
-    """The voxels within `reach` voxels of a mask. Only the box round the mask is searched."""
+def eroded(mask: Array) -> Array:
+    """The voxels that lie in a mask with all their six neighbours. Those on the array's sides do not."""
     result = np.zeros(mask.shape, bool)
-    for box in ndimage.find_objects(mask.view(np.uint8)):
-        room = tuple(slice(max(side.start - int(reach), 0), side.stop + int(reach)) for side in box)
-        result[room] = ndimage.distance_transform_edt(~mask[room]) <= reach
+    inner = result[1:-1, 1:-1, 1:-1]
+    inner[:] = mask[1:-1, 1:-1, 1:-1]
+    for side in (slice(None, -2), slice(2, None)):
+        inner &= mask[side, 1:-1, 1:-1] & mask[1:-1, side, 1:-1] & mask[1:-1, 1:-1, side]
     return result
 
 
@@ -36,5 +37,5 @@ def closing(mask: Array, radius: float) -> Array:
 
 def ball_opening(mask: Array, radius: float, spacing: Array) -> Array:
     """All that a ball of `radius` mm can reach without leaving the mask."""
-    eroded = ndimage.distance_transform_edt(mask, spacing) > radius * _SLACK
-    return ndimage.distance_transform_edt(~eroded, spacing) <= radius * _SLACK if eroded.any() else eroded
+    centres = ndimage.distance_transform_edt(mask, spacing) > radius * _SLACK
+    return ndimage.distance_transform_edt(~centres, spacing) <= radius * _SLACK if centres.any() else centres
