@@ -203,7 +203,7 @@ def test_the_outline_of_a_ball_is_a_circle_about_its_centre():
     ball, centre = cb.mesh.icosphere(4), np.array([10, -20, 5])
     ball = ball.moved(30 * ball.vertices + centre)
     ax = section_figure(D.mni152().coarser(4), {"ball": ball}, 1).axes[1]
-    radii = np.linalg.norm(np.array(ax.collections[0].get_segments()) - centre[[0, 2]], axis=2)
+    radii = np.linalg.norm(ax.lines[0].get_xydata().reshape(-1, 3, 2)[:, :2] - centre[[0, 2]], axis=2)
     assert "y = -32 mm" in ax.get_title() and np.allclose(radii, np.sqrt(30**2 - 12**2), atol=0.1)
 
 

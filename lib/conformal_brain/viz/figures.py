@@ -6,6 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from PIL import Image
 
@@ -14,8 +15,8 @@ from .._runtime.base import Array
 from .._runtime.limits import LIMITS, MAX_PIXELS, require_within
 from ..errors import ConformalBrainError
 from .keys import BAR_INCHES, BAR_LENGTH_INCHES, LEGEND_ROW_INCHES, add_keys, keys_needed, with_shared_limits
-from .raster import render
-from .scene import Scene, camera_axes
+from .raster import bounds_of, render
+from .scene import Scene
 
 DPI = 130
 
@@ -80,9 +81,7 @@ def draw(ax: Axes, scene: Scene, size: int = 560) -> None:
 
 def _row(scenes: Sequence[Scene], size: int) -> list[Array]:
     """Pictures padded with white to one shape, so that titles line up. Views of one mesh get one scale."""
-    spans = np.array(
-        [np.ptp(s.mesh.vertices[s.mesh.topology.used] @ camera_axes(s.view)[:2].T, axis=0) for s in scenes]
-    )
+    spans = np.array([np.ptp(bounds_of(scene), axis=0) for scene in scenes])
     longest = spans.max(1) + 1e-300  # never 0, since it divides
     pictures = []
     for scene, own in zip(scenes, longest):
@@ -167,9 +166,12 @@ def animation(scenes: Sequence[Scene], size: int = 420, seconds: float = 4.0) ->
 
 def png_bytes(figure: Figure) -> bytes:
     """A figure as a PNG with 64 levels of each colour, which the eye cannot tell from 256 and which halves the file."""
-    raw, small = io.BytesIO(), io.BytesIO()
-    figure.savefig(raw, format="png", pil_kwargs={"compress_level": 0})
-    pixels = np.asarray(Image.open(raw).convert("RGB"))
+    own, canvas, small = figure.canvas, FigureCanvasAgg(figure), io.BytesIO()
+    try:
+        canvas.draw()  # `savefig` would draw twice
+    finally:
+        figure.set_canvas(own)
+    pixels = np.asarray(canvas.buffer_rgba())[..., :3]
     Image.fromarray(pixels | 0b11).save(small, "PNG")  # with the two lowest bits set, white stays white
     return small.getvalue()
 

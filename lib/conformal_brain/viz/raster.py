@@ -129,17 +129,24 @@ def _shaded(scene: Scene, normals: Array, corners: Array, weights: Array, occlus
     return _lit(colours, unit(at_pixels(normals)), occlusion)
 
 
+def bounds_of(scene: Scene) -> Array:
+    """(2, 2) the lower left and the upper right corner of the surface, in mm on the camera's plane."""
+    seen = np.einsum("ac,nc->an", camera_axes(scene.view)[:2], scene.mesh.vertices, order="C")
+    used = scene.mesh.topology.used
+    return np.array([(along.min(), along.max()) for along in (seen[0][used], seen[1][used])]).T
+
+
 def window_of(scene: Scene) -> Array:
-    """(2, 2) the lower left and the upper right corner of the scene's picture, in mm on the camera's plane."""
-    seen = scene.projected(scene.mesh.vertices[scene.mesh.topology.used])
-    margin = _MARGIN * np.ptp(seen, axis=0).max() + 1e-9 * scene.extent  # not 0, even for a line seen end on
-    return np.array([seen.min(0) - margin, seen.max(0) + margin])
+    """(2, 2) the same for the scene's picture, with its border."""
+    low, high = bounds_of(scene)
+    margin = _MARGIN * (high - low).max() + 1e-9 * scene.extent  # not 0, even for a line seen end on
+    return np.array([low - margin, high + margin])
 
 
 def render_window(scene: Scene, corner: Array, pixels_per_mm: float, columns: int, rows: int) -> Array:
     """(rows, columns, 3) the part of the picture whose lower left `corner` is given on the camera's plane."""
     mesh, axes = scene.mesh, camera_axes(scene.view)
-    origin = np.r_[corner, (mesh.vertices[mesh.topology.used] @ axes[2]).min()]
+    origin = np.r_[corner, dot(mesh.vertices, axes[2])[mesh.topology.used].min()]
 
     def project(points: Array) -> Array:
         return (points @ axes.T - origin) * pixels_per_mm * _SUPERSAMPLING

@@ -1,13 +1,12 @@
 """Slices of an image with the outlines of masks or of surfaces."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import partial
 from itertools import cycle
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from scipy import ndimage
@@ -37,24 +36,27 @@ def _world_box(image: Volume) -> np.ndarray:
     return np.array([corners.min(0) - _MARGIN, corners.max(0) + _MARGIN])
 
 
-def _draw(ax: Axes, image: Volume, masks: Mapping[str, Volume], axis: int, position: float) -> None:
-    """One plane of world space, whatever the orientation of the voxels."""
-    plane = [k for k in range(3) if k != axis]
-    box = _world_box(image)[:, plane]
+def _draw(
+    axes: Sequence[Axes], image: Volume, masks: Mapping[str, Volume], axis: int, positions: np.ndarray
+) -> None:
+    """A plane of world space on each of the axes, whatever the orientation of the voxels."""
+    box, order = np.delete(_world_box(image), axis, 1), 0 if holds_many_labels(image.data) else 1
     x, y = np.meshgrid(*(np.arange(low, high, image.spacing.min() / 2) for low, high in box.T))
-    points = np.insert(np.c_[x.ravel(), y.ravel()], axis, position, axis=1)
 
-    def cut(volume: Volume, order: int = 1) -> np.ndarray:
+    def cut(volume: Volume, position: float, order: int = 1) -> np.ndarray:
         data = volume.data.view(np.uint8) if volume.data.dtype == bool else volume.data
+        points = np.insert(np.c_[x.ravel(), y.ravel()], axis, position, axis=1)
         return ndimage.map_coordinates(data, volume.indices(points).T, np.float32, order=order).reshape(x.shape)
 
-    picture = cut(image, order=0 if holds_many_labels(image.data) else 1)
-    ax.imshow(picture, cmap="gray", origin="lower", extent=(x[0, 0], x[0, -1], y[0, 0], y[-1, 0]))
-    for mask, colour in zip(masks.values(), cycle(PALETTE)):
-        if (inside := cut(mask.like(mask.data > 0.5))).max() > 0.5:
-            ax.contour(x, y, inside, [0.5], colors=colour, linewidths=0.9)
-    ax.set_title(f"{PLANES[axis]}, {'xyz'[axis]} = {position:.0f} mm", fontsize=10)
-    ax.set_axis_off()
+    solids = [mask.like(mask.data > 0.5) for mask in masks.values()]
+    for ax, position in zip(axes, positions):
+        picture = cut(image, position, order)
+        ax.imshow(picture, cmap="gray", origin="lower", extent=(x[0, 0], x[0, -1], y[0, 0], y[-1, 0]))
+        for solid, colour in zip(solids, cycle(PALETTE)):
+            if (inside := cut(solid, position)).max() > 0.5:
+                ax.contour(x, y, inside, [0.5], colors=colour, linewidths=0.9)
+        ax.set_title(f"{PLANES[axis]}, {'xyz'[axis]} = {position:.0f} mm", fontsize=10)
+        ax.set_axis_off()
 
 
 @validated(axis=Range(0, 2), fractions=FRACTION)
@@ -81,8 +83,7 @@ def slice_figure(
     """
     LIMITS["panels"].check("The number of fractions", len(fractions), whole=True)
     figure, axes = plots(len(fractions), width=4.2, height=4.0)
-    for ax, fraction in zip(axes, fractions):
-        _draw(ax, image, masks, axis, float(np.interp(fraction, (0, 1), _world_box(image)[:, axis])))
+    _draw(axes, image, masks, axis, np.interp(fractions, (0, 1), _world_box(image)[:, axis]))
     handles = [Line2D([], [], color=colour) for _, colour in zip(masks, cycle(PALETTE))]
     if masks:
         plain_legend(figure, handles, list(masks), loc="outside lower center", ncols=3)
@@ -90,12 +91,14 @@ def slice_figure(
 
 
 def _section(mesh: Mesh, axis: int, position: float) -> np.ndarray:
-    """(k, 2, 2) the segments in which a plane across a world axis cuts the faces."""
-    beyond = (mesh.vertices[:, axis] > position)[mesh.faces]
-    crossed = beyond != np.roll(beyond, -1, 1)  # two edges of a face, or none
-    start, end = mesh.vertices[mesh.faces[crossed]], mesh.vertices[np.roll(mesh.faces, -1, 1)[crossed]]
+    """(3 k, 2) the segments in which a plane across a world axis cuts the faces: both ends of each, then NaN."""
+    a, b, c = (mesh.vertices[:, axis] > position)[mesh.faces.T]
+    faces = mesh.faces[(a != b) | (b != c)]
+    beyond = mesh.vertices[faces, axis] > position
+    crossed = beyond != np.roll(beyond, -1, 1)  # two edges of each face
+    start, end = mesh.vertices[faces[crossed]], mesh.vertices[np.roll(faces, -1, 1)[crossed]]
     points = start + ((position - start[:, axis]) / (end - start)[:, axis])[:, None] * (end - start)
-    return np.delete(points, axis, 1).reshape(-1, 2, 2)
+    return np.insert(np.delete(points, axis, 1).reshape(-1, 2, 2), 2, np.nan, 1).reshape(-1, 2)
 
 
 def section_figure(image: Volume, surfaces: Mapping[str, Mesh], axis: int) -> Figure:
@@ -103,11 +106,12 @@ def section_figure(image: Volume, surfaces: Mapping[str, Mesh], axis: int) -> Fi
     image, along = image.cropped(0), np.concatenate([mesh.vertices[:, axis] for mesh in surfaces.values()])
     across, up = np.delete(np.ptp(_world_box(image), axis=0), axis)
     figure, axes = plots(3, 2, width=4.6, height=4.6 * up / across + 0.6)
-    for ax, position in zip(axes, np.round(along.min() + np.ptp(along) * np.array(_SECTIONS))):
-        _draw(ax, image, {}, axis, position)
+    positions = np.round(along.min() + np.ptp(along) * np.array(_SECTIONS))
+    _draw(axes, image, {}, axis, positions)
+    for ax, position in zip(axes, positions):
+        ax.set_autoscale_on(False)
         for mesh, colour in zip(surfaces.values(), cycle(_OUTLINES)):
-            lines = LineCollection(list(_section(mesh, axis, position)), colors=colour, linewidths=0.8)
-            ax.add_collection(lines, autolim=False)
+            ax.plot(*_section(mesh, axis, position).T, color=colour, linewidth=0.8, solid_capstyle="butt")
         for x, letter in zip((0.03, 0.97), "LR" if axis else "PA"):
             ax.text(x, 0.95, letter, color="white", ha="center", va="center", transform=ax.transAxes)
     handles = [Line2D([], [], color=colour) for _, colour in zip(surfaces, cycle(_OUTLINES))]
