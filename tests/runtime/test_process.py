@@ -10,6 +10,7 @@ import time
 import warnings
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 
 import nbformat
@@ -21,7 +22,8 @@ from scipy import sparse
 
 import conformal_brain as cb
 from conformal_brain._runtime.locks import exclusive
-from conformal_brain._runtime.parallel import run_all
+from conformal_brain._runtime.parallel import attempt, run_all, team
+from conformal_brain._runtime.progress import progress
 from conformal_brain._runtime.stages import Stages
 from conformal_brain.cli.signals import Stopped, run_stoppably
 from conformal_brain.mesh import solver
@@ -279,3 +281,36 @@ def test_a_cohort_goes_on_without_a_bad_subject_but_not_after_a_fault_of_the_mac
     for error in (MemoryError(), OSError(5, "Input/output error")):
         with pytest.raises(cb.ConformalBrainError, match="Stopped at b"):
             run(error)
+
+
+@pytest.mark.parametrize("jobs", [1, 2])
+def test_a_team_keeps_the_order_the_messages_and_the_warnings_and_ends_with_its_block(jobs, capsys):
+    def part(name, seconds):
+        time.sleep(seconds)
+        progress(name)
+        warnings.warn(name, cb.ConformalBrainWarning, 1)
+        return name, os.getpid(), "colorsys" in sys.modules
+
+    with pytest.warns(cb.ConformalBrainWarning) as caught, team(jobs, 2, "colorsys") as results:
+        names, pids, ready = zip(*results([partial(part, "slow", 0.3), partial(part, "quick", 0)]))
+    assert list(names) == [str(one.message) for one in caught] == ["slow", "quick"]
+    assert sorted(capsys.readouterr().err.splitlines()) == ["quick ...", "slow ..."]
+    if jobs == 1:
+        assert set(pids) == {os.getpid()}
+    else:
+        assert len(set(pids)) == 2 and all(ready) and not any(map(psutil.pid_exists, pids))
+
+
+@pytest.mark.parametrize(("error", "transient"), [(cb.MeshError("No mesh."), False), (MemoryError(), True)])
+def test_the_first_error_in_a_team_ends_the_rest_and_reads_as_in_one_process(error, transient):
+    def fail():
+        raise error
+
+    def job(jobs):
+        with team(jobs, 2, "colorsys") as results:
+            results([fail, partial(time.sleep, PATIENCE_SECONDS)])
+
+    before, start = set(psutil.Process().children()), time.monotonic()
+    alone, shared = (attempt(job, 0, (jobs,)) for jobs in (1, 2))
+    assert shared == alone and shared.error and shared.transient == transient
+    assert time.monotonic() - start < PATIENCE_SECONDS and set(psutil.Process().children()) <= before

@@ -66,7 +66,7 @@ def asked(study, monkeypatch):
     """The subjects that are worked on. Each gets the study's files at once."""
     folder, names = study / "out" / NAME, []
 
-    def copy(job):
+    def copy(job, jobs):
         names.append(job.source.subject)
         record = json.loads((folder / "quality.json").read_bytes())
         return {name: (folder / name).read_bytes() for name in cortex_files.ALWAYS}, record
@@ -90,7 +90,7 @@ def test_failures_and_doubts_are_reported_and_the_rest_is_done(study):
 
 def test_the_page_stands_alone_with_every_warning_and_escapes_names(study):
     page = (study / "out" / NAME / "report.html").read_text("utf-8")
-    assert page.count('src="data:image/png') == page.count("src=") == 6 and "href=" not in page
+    assert page.count('src="data:image/png') == page.count("src=") == 9 and "href=" not in page
     assert "R&amp;D" in page and "R&D" not in page and "&lt;b&gt;bold" in page and "<b>" not in page
     assert "Right, doubtful: The surface does not resemble" in page and "Right: Sulci not found" in page
 
@@ -153,6 +153,17 @@ def test_a_second_run_does_only_what_is_missing_or_changed(asked, tmp_path, caps
     assert again() == (1, []) and "has changed since we wrote it" in capsys.readouterr().err
 
 
+def test_only_a_scan_that_is_alone_gets_the_processes(tmp_path, monkeypatch):
+    def refuse(job, jobs):
+        raise cb.ConformalBrainError(f"jobs={jobs}")
+
+    monkeypatch.setattr(command, "files_of", refuse)
+    touch(tmp_path, "one/a.nii", "two/a.nii", "two/b.nii")
+    for folder, notes in (("one", ["jobs=2"]), ("two", ["jobs=1"] * 2)):
+        assert main(["cortex", str(tmp_path / folder), str(tmp_path / f"{folder}_out"), "--jobs", "2"]) == 1
+        assert pd.read_csv(tmp_path / f"{folder}_out/quality.csv").note.tolist() == notes
+
+
 def test_a_later_scan_of_the_same_name_does_not_replace_an_earlier_one(asked, tmp_path, capsys):
     touch(tmp_path, "anna/brain.nii", "ben/brain.nii")
     assert run(tmp_path / "anna/brain.nii", tmp_path / "out") == 0
@@ -210,7 +221,7 @@ def test_the_outline_of_a_ball_is_a_circle_about_its_centre():
 @pytest.mark.slow
 def test_a_label_volume_goes_all_the_way(tmp_path, capsys):
     save(brain_atlas(), tmp_path / "aseg.nii.gz")
-    assert run(tmp_path / "aseg.nii.gz", tmp_path / "out") == 0
+    assert main(["cortex", str(tmp_path / "aseg.nii.gz"), str(tmp_path / "out"), "--jobs", "2"]) == 0
     stages = capsys.readouterr().err
     assert all(stage in stages for stage in ("white surfaces", "lh: mapping", "rh: fitting", "rh: tracing", "drawing"))
     assert pd.read_csv(tmp_path / "out/quality.csv").status.tolist() == ["ok", "ok"]

@@ -8,8 +8,9 @@ from skimage import measure
 
 import conformal_brain as cb
 from conformal_brain.mesh.voxels import runs
-from conformal_brain.volume import Volume, surface
-from conformal_brain.volume.distance_transform import depth_levels
+from conformal_brain.mesh.voxels.morphology import eroded
+from conformal_brain.volume import Volume, filters, surface
+from conformal_brain.volume.distance_transform import depth_levels, near
 
 SEEDS, SHARES = st.integers(0, 10**6), st.floats(0.1, 0.9)
 
@@ -71,3 +72,35 @@ def test_the_size_of_slabs_and_chunks_changes_nothing(seed, share, size):
         welded = cb.volume.marching_cubes(image)
         assert np.array_equal(cb.volume.genus_zero(image).mask.data, ball)
     assert np.array_equal(welded.faces, whole.faces) and np.allclose(welded.vertices, whole.vertices, atol=1e-5)
+
+
+@pytest.mark.parametrize("reach", [1, 1.8, 2, 3, 6, 12.5])
+def test_dilation_by_a_ball_follows_the_full_distance_transform(reach):
+    mask = np.random.default_rng(0).random((40, 9, 50)).T < 3e-4
+    expected = ndimage.distance_transform_edt(~mask) <= reach
+    assert mask.any() and not expected.all() and np.array_equal(near(mask, reach), expected)
+    assert not near(np.zeros_like(mask), reach).any()
+
+
+@given(SEEDS, SHARES)
+def test_erosion_is_scipys(seed, share):
+    mask = ~blob(seed, 0.8, share)
+    assert np.array_equal(eroded(mask), ndimage.binary_erosion(mask))
+
+
+@pytest.mark.parametrize("step", [1, 2, 4])
+def test_filters_by_matrices_are_scipys(step):
+    image, kept = np.random.default_rng(0).random((13, 5, 16), "f4"), (slice(None, None, step),) * 3
+    blurred = filters.filtered(image, [filters.gaussian(size, 1.5, step, 2.5) for size in image.shape])
+    assert np.allclose(blurred, ndimage.gaussian_filter(image, 1.5, truncate=2.5)[kept])
+    means = filters.filtered(image > 0.5, [filters.box_mean(size, 5, step) for size in image.shape])
+    assert np.allclose(means, ndimage.uniform_filter((image > 0.5).astype(float), 5)[kept])
+    finer = ndimage.affine_transform(image[kept], np.eye(3) / step, 0, image.shape, order=1, mode="nearest")
+    assert np.allclose(filters.upsampled(image[kept], image.shape, step), finer)
+
+
+def test_interpolation_is_scipys_inside_on_the_sides_and_outside():
+    random = np.random.default_rng(0)
+    image, places = random.random((5, 7, 6)), random.integers(-8, 60, (3, 40, 50)) / 8
+    assert np.allclose(filters.interpolated(image, places), ndimage.map_coordinates(image, places, order=1))
+    assert not filters.interpolated(image, np.array([[np.nan, np.inf, -1e30]] * 3)).any()

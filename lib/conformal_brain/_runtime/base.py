@@ -22,17 +22,20 @@ COMPILING = logging.getLogger("conformal_brain.compiling")
 
 
 @cache
+def say_compiling() -> None:
+    """Give the notice, once for this process and its workers."""
+    COMPILING.warning("Compiling for this machine, once. `conformal-brain compile` does it all ahead.")
+
+
+@cache
 def _announce_compiling() -> None:
     """Listen for the first of our loops that numba does not find on disk."""
     from numba.core import event
 
     class Announcer(event.Listener):
-        told = False
-
         def on_start(self, started: Any) -> None:
-            if not self.told and started.data["dispatcher"].py_func.__module__.startswith("conformal_brain."):
-                self.told = True
-                COMPILING.warning("Compiling for this machine, once. `conformal-brain compile` does it all ahead.")
+            if started.data["dispatcher"].py_func.__module__.startswith("conformal_brain."):
+                say_compiling()
 
         def on_end(self, ended: Any) -> None:
             """Nothing is said."""

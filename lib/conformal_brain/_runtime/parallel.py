@@ -1,15 +1,17 @@
 """Running independent jobs in local processes or on a Dask cluster. A job that fails does not stop the others."""
 
+import operator
 from collections.abc import Callable, Generator, Iterator, Sequence
+from contextlib import closing, contextmanager
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
-from ..errors import NO_MEMORY, ConformalBrainError
+from ..errors import NO_MEMORY, ConformalBrainError, warn
 from .diversion import diverted
 from .limits import LIMITS
 from .process import Children, supervise
-from .workers import call_in_worker
+from .workers import call_in_worker, started_ahead
 
 
 @dataclass(frozen=True)
@@ -23,6 +25,10 @@ class Outcome:
 
 
 _Outcomes = Generator[Outcome, None, None]
+
+
+class _TransientError(ConformalBrainError):
+    """A part of a job failed in another process, for a reason that lies with the machine."""
 
 
 def _causes(error: BaseException | None) -> Iterator[BaseException]:
@@ -43,7 +49,8 @@ def _failure(index: int, error: Exception) -> Outcome:
         message = str(error)
     else:
         message = NO_MEMORY if any(isinstance(cause, MemoryError) for cause in causes) else repr(error)
-    transient = any(isinstance(cause, MemoryError | ImportError) or getattr(cause, "errno", 0) for cause in causes)
+    passing = MemoryError | ImportError | _TransientError
+    transient = any(isinstance(cause, passing) or getattr(cause, "errno", 0) for cause in causes)
     return Outcome(index, error=message, transient=transient)
 
 
@@ -89,6 +96,15 @@ def _on_cluster(function: Callable[..., Any], tasks: Sequence[tuple[Any, ...]], 
                 yield Outcome(futures[future], error=f"the cluster lost this job: {error!r}", transient=True)
 
 
+def _shares(jobs: int | None, tasks: int) -> tuple[int, int]:
+    """How many processes work on so many tasks, and the threads of each."""
+    from joblib import cpu_count
+
+    cores = cpu_count()
+    count = min(cores if jobs is None else LIMITS["jobs"].check("jobs", jobs, whole=True), tasks)
+    return count, max(cores // max(count, 1), 1)
+
+
 def run_all(
     function: Callable[..., Any],
     tasks: Sequence[tuple[Any, ...]],
@@ -101,11 +117,34 @@ def run_all(
     """
     if scheduler:
         return _on_cluster(function, tasks, scheduler)
-    from joblib import cpu_count
-
-    cores = cpu_count()
-    count = min(cores if jobs is None else LIMITS["jobs"].check("jobs", jobs, whole=True), len(tasks))
+    count, threads = _shares(jobs, len(tasks))
     if count <= 1:
         return (attempt(function, k, task) for k, task in enumerate(tasks))
-    threads = max(cores // count, 1)
     return supervise([partial(_attempt_in_worker, function, k, task, threads) for k, task in enumerate(tasks)], count)
+
+
+@contextmanager
+def team(jobs: int | None, most: int, module: str) -> Iterator[Callable[[Sequence[Callable[[], Any]]], list[Any]]]:
+    """Give a function that makes the calls of one job in up to `most` processes, and returns their results in order.
+
+    The processes start at once and import `module`, and end with the block. The calls' warnings are given here, and the
+    first error ends them all. With one job, no process starts.
+    """
+    count, threads = _shares(jobs, most)
+
+    def results(calls: Sequence[Callable[[], Any]]) -> list[Any]:
+        if count == 1:
+            return [call() for call in calls]
+        done = {}
+        with closing(run_all(operator.call, [(call,) for call in calls], count)) as outcomes:
+            for outcome in outcomes:
+                if outcome.error:
+                    raise (_TransientError if outcome.transient else ConformalBrainError)(outcome.error)
+                done[outcome.index] = outcome
+        for index in sorted(done):
+            for message in done[index].warnings:
+                warn(message)
+        return [done[index].value for index in sorted(done)]
+
+    with started_ahead(count if count > 1 else 0, threads, module):
+        yield results

@@ -5,6 +5,8 @@ dies fails every job, and joblib has a single pool that all threads share.
 """
 
 import atexit
+import importlib
+import logging
 import os
 import pickle
 import shutil
@@ -12,15 +14,17 @@ import subprocess
 import sys
 import tempfile
 import threading
-from collections.abc import Callable
-from contextlib import suppress
-from typing import Any
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from typing import IO, Any
 
 import cloudpickle
 
 from ..errors import ConformalBrainError
+from .base import COMPILING, say_compiling
 from .extras import skip_address_grammar
 from .process import Children, end_with
+from .progress import LOGGER, say
 
 _IDLE_SECONDS = 60.0
 """A worker takes seconds to load the compiled code, so it waits this long for the next call before it ends."""
@@ -31,18 +35,18 @@ THREAD_LIMITS = (
     "VECLIB_MAXIMUM_THREADS",
     "NUMBA_NUM_THREADS",
 )
-_START = f"import sys; sys.path[:] = sys.argv[2:]; from {__name__} import serve; serve(int(sys.argv[1]))"
+_START = f"import sys; sys.path[:] = sys.argv[3:]; from {__name__} import serve; serve(int(sys.argv[1]), sys.argv[2])"
 
 _Setting = tuple[str, list[str], dict[str, str]]
 """What a worker takes over when it starts: the working directory, the import path and the environment."""
 
 
 class _Worker:
-    def __init__(self, setting: _Setting) -> None:
+    def __init__(self, setting: _Setting, module: str = __name__) -> None:
         self.setting, (folder, path, variables) = setting, setting
         # In a group of its own it gets no signal from the terminal: we are the one to end it.
         self.process: Any = subprocess.Popen(
-            [sys.executable, "-c", _START, str(os.getpid()), *path],
+            [sys.executable, "-c", _START, str(os.getpid()), module, *path],
             stdin=subprocess.PIPE, stdout=subprocess.PIPE, cwd=folder, env=variables,
             start_new_session=True, creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
         )  # fmt: skip
@@ -50,7 +54,13 @@ class _Worker:
     def ask(self, call: bytes, scratch: str) -> bytes:
         pickle.dump((call, scratch), self.process.stdin)
         self.process.stdin.flush()
-        return pickle.load(self.process.stdout)
+        while isinstance(reply := pickle.load(self.process.stdout), tuple):
+            logger, message = reply
+            if logger == COMPILING.name:
+                say_compiling()
+            else:
+                say(message)
+        return reply
 
     def end(self) -> None:
         self.process.kill()
@@ -92,9 +102,27 @@ def _rest(worker: _Worker) -> None:
         timer.start()
 
 
+def _setting(threads: int) -> _Setting:
+    return os.getcwd(), list(map(str, sys.path)), dict.fromkeys(THREAD_LIMITS, str(threads)) | dict(os.environ)
+
+
+@contextmanager
+def started_ahead(count: int, threads: int, module: str) -> Iterator[None]:
+    """Keep idle workers for the length of the block. They import `module` while the caller does something else."""
+    workers = []
+    try:
+        for _ in range(count):
+            workers.append(_Worker(_setting(threads), module))
+            _rest(workers[-1])
+        yield
+    finally:
+        for worker in workers:
+            _retire(worker)
+
+
 def _hire(threads: int) -> _Worker:
     """An idle worker that has the caller's present setting, or else a new one."""
-    setting = os.getcwd(), list(map(str, sys.path)), dict.fromkeys(THREAD_LIMITS, str(threads)) | dict(os.environ)
+    setting = _setting(threads)
     for worker in list(_idle):
         if _claim(worker):
             if worker.setting == setting and worker.process.poll() is None:
@@ -123,7 +151,19 @@ def call_in_worker(call: Callable[[], Any], threads: int, children: Children) ->
     return pickle.loads(answer)
 
 
-def serve(parent: int) -> None:
+class _ToParent(logging.Handler):
+    """Sends messages ahead of the answer, so that they reach the caller's loggers and its notebook."""
+
+    def __init__(self, answers: IO[bytes]) -> None:
+        super().__init__()
+        self.answers = answers
+
+    def emit(self, record: logging.LogRecord) -> None:
+        self.answers.write(pickle.dumps((record.name, record.getMessage())))
+        self.answers.flush()
+
+
+def serve(parent: int, module: str) -> None:
     """The worker's side. The pipes move off the standard streams, where a stray print would garble them."""
     questions, answers = open(os.dup(0), "rb"), open(os.dup(1), "wb")
     for stream in (0, 1):
@@ -131,6 +171,9 @@ def serve(parent: int) -> None:
     scratch = None
     skip_address_grammar()
     end_with(parent, lambda: scratch)
+    LOGGER.handlers, COMPILING.handlers = [_ToParent(answers)], [_ToParent(answers)]
+    with suppress(Exception):  # the call that needs the module will report it
+        importlib.import_module(module)
     with suppress(EOFError, OSError, pickle.UnpicklingError):  # the parent is gone
         while True:
             call, scratch = pickle.load(questions)

@@ -47,9 +47,13 @@ def inflated(mesh: Mesh) -> Mesh:
     Forum 31:1745.
     """
     stiffness, shape, used = laplacian(mesh), mesh, mesh.topology.used
-    for _ in range(_STEPS):
+    for done in range(_STEPS):
         areas = np.maximum(shape.vertex_areas, _LEAST_AREA * shape.vertex_areas.mean())
-        step = Cholesky(sparse.diags_array(areas) + _STEP_SHARE * mesh.area * stiffness)
+        matrix = sparse.diags_array(areas) + _STEP_SHARE * mesh.area * stiffness
+        if not done:
+            step = Cholesky(matrix)
+        else:
+            step.renew(matrix)
         points = step.solve(areas[:, None] * np.nan_to_num(shape.vertices))
         points -= mesh.moved(points).centroid
         points *= np.ptp(mesh.vertices[used], axis=0).max() / np.ptp(points[used], axis=0).max()

@@ -36,9 +36,7 @@ def _world_box(image: Volume) -> np.ndarray:
     return np.array([corners.min(0) - _MARGIN, corners.max(0) + _MARGIN])
 
 
-def _draw(
-    axes: Sequence[Axes], image: Volume, masks: Mapping[str, Volume], axis: int, positions: np.ndarray
-) -> None:
+def _draw(axes: Sequence[Axes], image: Volume, masks: Mapping[str, Volume], axis: int, positions: np.ndarray) -> None:
     """A plane of world space on each of the axes, whatever the orientation of the voxels."""
     box, order = np.delete(_world_box(image), axis, 1), 0 if holds_many_labels(image.data) else 1
     x, y = np.meshgrid(*(np.arange(low, high, image.spacing.min() / 2) for low, high in box.T))

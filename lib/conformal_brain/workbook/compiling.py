@@ -10,6 +10,7 @@ from .._runtime.base import COMPILING
 from .._runtime.diversion import diverted
 from .._runtime.progress import progress
 from ..mesh.spherical.regrow import regrown
+from ..volume.filters import interpolated
 
 
 def _spheres() -> None:
@@ -46,6 +47,7 @@ def _volumes() -> None:
         cb.extract_surface(ring, handles=handles)
     speed = cb.volume.stopping_function(mask.like(mask.data.astype(np.float32)))
     cb.volume.active_surface(speed, mask, duration=1.0)
+    interpolated(speed.data, np.zeros((3, 1)))  # for the fit of the atlas
 
 
 def _shapes() -> None:

@@ -1,12 +1,14 @@
-"""What `cortex` makes of one scan, laid out as a FreeSurfer subject. It runs in a worker."""
+"""What `cortex` makes of one scan, laid out as a FreeSurfer subject."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
+from functools import partial
 
 import pandas as pd
 
+from ..._runtime.arguments import SIDES
 from ..._runtime.diversion import diverted
+from ..._runtime.parallel import team
 from ..._runtime.progress import progress
 from ...io.landmarks import write_landmarks
 from ...io.meshes import write_mesh, write_sphere
@@ -16,15 +18,17 @@ from ...io.volumes import read_volume
 from ...mesh.core import Mesh
 from ...mesh.curvatures import mean_curvature
 from ...mesh.spaces import conformed, in_space
+from ...papers.lui.sulcus import Sulcus
 from ...registration.fsaverage import atlas
+from ...registration.standard import Standard
 from ...registration.to_standard import standardised
-from ...sulci.hemisphere import hemisphere
+from ...sulci.hemisphere import Hemisphere, hemisphere
 from ...viz.inflation import inflated
 from ..batches import csv_bytes, written
 from ..extraction import extract_hemispheres
 from ..job_folders import Job, Result
 from ..standard.files import registration_files
-from .page import Side, page
+from .page import Side, backdrop, page, side_pictures, slice_picture
 
 PAGE = "report.html"
 TABLES = {"regions.csv": ["label", "region", "area_mm2"], "sulci.csv": ["sulcus", "length_mm", "confidence"]}
@@ -57,58 +61,65 @@ def _noting(notes: list[str]) -> Iterator[None]:
         yield
 
 
-def _mapped(mesh: Mesh, side: str, who: str) -> Side:
-    notes: list[str] = []
-    with _noting(notes):
-        progress(f"{who}: mapping to the sphere")
-        subject = hemisphere(Mesh(mesh.vertices, mesh.faces, conformed(mesh.metadata)), side)
-        progress(f"{who}: fitting to fsaverage and naming the regions")
-        result = standardised(subject, atlas(side))
-        progress(f"{who}: tracing the sulci")
-        return Side(subject, result, subject.sulci(), notes)
-
-
-def _files(side: Side) -> dict[str, bytes]:
+def _files(subject: Hemisphere, standard: Standard, sulci: dict[str, Sulcus]) -> dict[str, bytes]:
     """FreeSurfer's surfaces are in its surface RAS. GIFTI and the curves are in the world of the scan."""
-    white, files = side.subject.mesh, registration_files(side.standard)
+    white, files = subject.mesh, registration_files(standard)
     opened = Mesh(inflated(white).vertices, white.faces, {**white.metadata, "geometric_type": "Inflated"})
     for name, mesh in (("white", white), ("inflated", opened)):
         files[name] = written(name, write_mesh, in_space(mesh, "surface"))
         files[f"{name}.surf.gii"] = written(f"{name}.surf.gii", write_mesh, mesh)
     for name in ("sphere", "sphere.surf.gii"):
-        files[name] = written(name, write_sphere, white, side.subject.mapping.points)
-    for kind, values in (("curv", mean_curvature(white, _CURVATURE_BLUR_MM)), ("sulc", side.subject.depth)):
+        files[name] = written(name, write_sphere, white, subject.mapping.points)
+    for kind, values in (("curv", mean_curvature(white, _CURVATURE_BLUR_MM)), ("sulc", subject.depth)):
         overlay = Overlay(values, (kind,), structure=white.metadata["structure"])
         files |= {name: written(f"lh.{name}", write_vertex_data, overlay) for name in (kind, f"{kind}.shape.gii")}
-    files["sulci.csv"] = written("sulci.csv", write_landmarks, side.sulci)
-    prefix = f"{side.subject.side[0]}h"
+    files["sulci.csv"] = written("sulci.csv", write_landmarks, sulci)
+    prefix = f"{subject.side[0]}h"
     return {f"{folder}/{prefix}.{name}": files[name] for folder, names in _OF_A_SIDE.items() for name in names}
 
 
-def _tables(sides: dict[str, Side]) -> dict[str, pd.DataFrame]:
-    regions = pd.concat([side.standard.table().assign(hemisphere=name) for name, side in sides.items()])
-    curves = [(name, key, c.length, c.confidence) for name, side in sides.items() for key, c in side.sulci.items()]
-    return {
-        "regions.csv": regions[["hemisphere", *TABLES["regions.csv"]]],
-        "sulci.csv": pd.DataFrame(curves, columns=["hemisphere", *TABLES["sulci.csv"]]),
-    }
-
-
-def _record(side: Side) -> dict[str, Any]:
-    sizes = {"area_mm2": round(float(side.subject.mesh.area)), "sulci": len(side.sulci)}
-    return side.standard.quality | sizes | {"doubts": side.standard.doubts, "warnings": side.warnings}
-
-
-def files_of(job: Job) -> Result:
-    """The contents of a subject's files, by their paths in its folder, and its quality figures."""
-    scan, notes = job.source, list[str]()
+def _side(mesh: Mesh, side: str, who: str) -> Side:
+    """All the work on one hemisphere."""
+    notes: list[str] = []
     with _noting(notes):
+        progress(f"{who}: mapping to the sphere")
+        subject = hemisphere(Mesh(mesh.vertices, mesh.faces, conformed(mesh.metadata)), side)
+        progress(f"{who}: fitting to fsaverage and naming the regions")
+        standard = standardised(subject, atlas(side))
+        progress(f"{who}: tracing the sulci")
+        sulci = subject.sulci()
+    progress(f"{who}: inflating and drawing")
+    curves = [(name, curve.length, curve.confidence) for name, curve in sulci.items()]
+    tables = {"regions.csv": standard.table(), "sulci.csv": pd.DataFrame(curves, columns=TABLES["sulci.csv"])}
+    sizes = {"area_mm2": round(float(subject.mesh.area)), "sulci": len(sulci)}
+    record = standard.quality | sizes | {"doubts": standard.doubts, "warnings": notes}
+    files, colours = _files(subject, standard, sulci), dict(standard.regions.values())
+    return Side(files, tables, record, colours, side_pictures(subject.mesh, standard, sulci))
+
+
+def _of_both(sides: dict[str, Side], table: str) -> pd.DataFrame:
+    rows = [(name, *row) for name, side in sides.items() for row in side.tables[table][TABLES[table]].to_numpy(object)]
+    return pd.DataFrame(rows, columns=["hemisphere", *TABLES[table]])
+
+
+def files_of(job: Job, jobs: int | None) -> Result:
+    """The contents of a subject's files, by their paths in its folder, and its quality figures.
+
+    If `jobs` allows, each hemisphere gets a process. The two start while the surfaces are being found.
+    """
+    scan, notes = job.source, list[str]()
+    with _noting(notes), team(jobs, len(SIDES), __name__) as results:
         progress(f"{scan}: finding both white surfaces")
         image = read_volume(scan.path)
-        sides = {side: _mapped(mesh, side, f"{scan} {side[0]}h") for side, mesh in extract_hemispheres(image).items()}
-        progress(f"{scan}: inflating and drawing")
-        files = {name: data for side in sides.values() for name, data in _files(side).items()}
-    tables = _tables(sides)
-    found = {"warnings": notes, "hemispheres": {name: _record(side) for name, side in sides.items()}}
-    files |= {f"stats/{name}": csv_bytes(table) for name, table in tables.items()}
-    return files | {PAGE: page(scan, image, sides, tables, notes)}, found
+        meshes, shown = extract_hemispheres(image), backdrop(image)
+        left, right, *slices = results(
+            [
+                *(partial(_side, meshes[side], side, f"{scan} {side[0]}h") for side in SIDES),
+                *(partial(slice_picture, shown, meshes, axis) for axis in (1, 2, 0)),
+            ]
+        )
+    sides = {"left": left, "right": right}
+    tables = {name: _of_both(sides, name) for name in TABLES}
+    found = {"warnings": notes, "hemispheres": {name: side.record for name, side in sides.items()}}
+    files = left.files | right.files | {f"stats/{name}": csv_bytes(table) for name, table in tables.items()}
+    return files | {PAGE: page(scan, image, meshes, sides, slices, tables, notes)}, found

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 
 import pandas as pd
@@ -66,7 +67,7 @@ def run_cortex(
     out
         The folder. It gets a FreeSurfer subject and a page for each scan, and tables of all.
     jobs
-        Processes to use; one for each core by default.
+        Processes to use; one for each core by default. Each takes a scan, or a hemisphere if there is only one scan.
     scheduler
         The address of a Dask cluster to use instead.
     overwrite
@@ -98,7 +99,8 @@ def run_cortex(
         folders = {scan: folder_of(scan) for scan in survey.sources}
         for job in todo:
             require_same_inputs(job, folders[job.source])
-        failed = run_missing(files_of, todo, folders, "scans", jobs, scheduler)
+        alone = not scheduler and sum(not folders[job.source].holds(job) for job in todo) == 1
+        failed = run_missing(partial(files_of, jobs=jobs if alone else 1), todo, folders, "scans", jobs, scheduler)
         if failed and len(places) == 1 and not os.path.isdir(places[0]) and not files.earlier():
             raise ConformalBrainError("".join(f"{scan}: {why}" for scan, why in failed.items()))
         tables = _tables(roster(root, files, folders, failed, folder_of, places, survey))
