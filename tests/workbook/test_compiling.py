@@ -1,10 +1,14 @@
 """`conformal-brain compile` reaches every compiled loop, and compiling is announced."""
 
+import gc
 import os
 import subprocess
 import sys
 
+import numba
 import pytest
+
+from conformal_brain._runtime.base import compiled
 
 # A loop that is only called by other loops is compiled into them.
 UNREACHED = """
@@ -33,6 +37,22 @@ def test_compiling_is_announced_once_and_loading_is_not(tmp_path):
     environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
     runs = [subprocess.run([sys.executable, "-c", code], env=environment, capture_output=True, text=True) for _ in "12"]
     assert [run.stderr.count("Compiling for this machine") for run in runs] == [1, 0]
+
+
+@pytest.mark.parametrize("module", ["conformal_brain.loop", None])
+@pytest.mark.parametrize("collecting", [True, False])
+def test_compiling_leaves_the_garbage_collector_as_it_was_even_after_an_error(module, collecting):
+    names = {"__name__": module}
+    exec("def first(x): return x[0]", names)
+    first = compiled(names["first"])
+    try:
+        (gc.enable if collecting else gc.disable)()
+        assert first((4, 5)) == 4 and gc.isenabled() == collecting
+        with pytest.raises(numba.TypingError):
+            first(4)
+        assert gc.isenabled() == collecting
+    finally:
+        gc.enable()
 
 
 # The tests may run as root, who can write anywhere, so the installation only pretends to be read-only.

@@ -1,5 +1,6 @@
 """Type names and the compiler setting that every layer shares."""
 
+import gc
 import logging
 import os
 import shutil
@@ -29,16 +30,27 @@ def say_compiling() -> None:
 
 @cache
 def _announce_compiling() -> None:
-    """Listen for the first of our loops that numba does not find on disk."""
+    """Listen for the first of our loops that numba does not find on disk.
+
+    The garbage collector rests while one is compiled: numba's many objects would have it search the whole heap often.
+    """
     from numba.core import event
 
     class Announcer(event.Listener):
+        paused_for: object = None
+
         def on_start(self, started: Any) -> None:
-            if started.data["dispatcher"].py_func.__module__.startswith("conformal_brain."):
-                say_compiling()
+            if not str(started.data["dispatcher"].py_func.__module__).startswith("conformal_brain."):
+                return
+            say_compiling()
+            if gc.isenabled():
+                self.paused_for = started.data["dispatcher"]
+                gc.disable()
 
         def on_end(self, ended: Any) -> None:
-            """Nothing is said."""
+            if ended.data["dispatcher"] is self.paused_for:
+                self.paused_for = None
+                gc.enable()
 
     event.register("numba:compile", Announcer())
 
@@ -55,12 +67,16 @@ def _copy_machine_code(function: Callable[..., Any], own_folder: str) -> None:
                 os.replace(shutil.copyfile(file, f"{copy}.{os.getpid()}"), copy)
 
 
-def compiled(function: Function) -> Function:
-    """Compile a loop with numba on first use, and keep the machine code on disk if there is a place for it."""
+def compiled(function: Function, **more: Any) -> Function:
+    """Compile a loop with numba on first use, and keep the machine code on disk if there is a place for it.
+
+    Each of NumPy's functions in the loop, even `np.zeros`, is compiled too, at about the cost of a small loop. So where
+    it can, the caller makes the arrays, and the loop fills them in.
+    """
     import numba
 
     _announce_compiling()
-    options: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
+    options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, **more}
     try:
         dispatcher = numba.njit(cache=True, **options)(function)
     except RuntimeError:  # neither the installation nor the home can be written, so each process compiles afresh
@@ -68,6 +84,21 @@ def compiled(function: Function) -> Function:
     if path := getattr(getattr(dispatcher, "stats", None), "cache_path", None):  # NUMBA_DISABLE_JIT leaves none
         _copy_machine_code(function, path)
     return cast(Function, dispatcher)
+
+
+def compiled_in_any_order(function: Function, **more: Any) -> Function:
+    """As `compiled`, but sums may be regrouped and fused with products, so that vector instructions can form them.
+
+    The last digits then depend on the processor, as those of BLAS do.
+    """
+    return compiled(function, fastmath={"reassoc", "contract"}, **more)
+
+
+def read_only(array: Array) -> Array:
+    """A contiguous view that cannot be written. numba would compile a loop again for each other kind of array."""
+    view = np.ascontiguousarray(array).view()
+    view.flags.writeable = False
+    return view
 
 
 def unit(vectors: Array) -> Array:

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._runtime.arguments import Shaped, unmasked, validated
-from .._runtime.base import Array, compiled, norm, scatter, unit
+from .._runtime.base import Array, compiled, norm, read_only, scatter, unit
 from .._runtime.limits import MAX_FACES, MAX_VERTICES
 from ..errors import ConformalBrainError, MeshError
 from .topology import Topology
@@ -21,14 +21,18 @@ DEGENERATE_AREA = 1e-12
 
 
 @compiled
-def area_vectors(points: Array, faces: Array) -> Array:
-    """(m, 3) each face's normal, as long as the face's area."""
-    out = np.empty((len(faces), 3))
+def _fill_area_vectors(points: Array, faces: Array, out: Array) -> None:
     for f in range(len(faces)):
         a, b, c = faces[f, 0], faces[f, 1], faces[f, 2]
         ux, uy, uz = points[b, 0] - points[a, 0], points[b, 1] - points[a, 1], points[b, 2] - points[a, 2]
         vx, vy, vz = points[c, 0] - points[a, 0], points[c, 1] - points[a, 1], points[c, 2] - points[a, 2]
         out[f, 0], out[f, 1], out[f, 2] = (uy * vz - uz * vy) / 2, (uz * vx - ux * vz) / 2, (ux * vy - uy * vx) / 2
+
+
+def area_vectors(points: Array, faces: Array) -> Array:
+    """(m, 3) each face's normal, as long as the face's area."""
+    out = np.empty((len(faces), 3))
+    _fill_area_vectors(read_only(points), read_only(faces), out)
     return out
 
 

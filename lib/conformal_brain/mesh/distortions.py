@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._runtime.arguments import Shaped, validated
-from .._runtime.base import Array, compiled, dot, norm
+from .._runtime.base import Array, compiled, dot, norm, read_only
 from ..errors import MeshError
 from .core import DEGENERATE_AREA, Mesh, area_vectors, embedded, require_data
 
@@ -16,12 +16,7 @@ _LEAST_AREA = 1e-150
 
 
 @compiled
-def spherical_heights(points: Array, faces: Array) -> Array:
-    """(m,) the least height of each triangle on the unit sphere; negative where it faces inwards.
-
-    It is computed from edge vectors, because a·(b×c) suffers from cancellation on small triangles.
-    """
-    heights = np.empty(len(faces))
+def _fill_heights(points: Array, faces: Array, heights: Array) -> None:
     for f in range(len(faces)):
         a, b, c = faces[f, 0], faces[f, 1], faces[f, 2]
         x, y, z = points[a, 0], points[a, 1], points[a, 2]
@@ -30,6 +25,15 @@ def spherical_heights(points: Array, faces: Array) -> Array:
         longest = max(ux**2 + uy**2 + uz**2, vx**2 + vy**2 + vz**2, (ux - vx) ** 2 + (uy - vy) ** 2 + (uz - vz) ** 2)
         volume = x * (uy * vz - uz * vy) + y * (uz * vx - ux * vz) + z * (ux * vy - uy * vx)
         heights[f] = volume / np.sqrt(longest) if longest > 0 else 0.0
+
+
+def spherical_heights(points: Array, faces: Array) -> Array:
+    """(m,) the least height of each triangle on the unit sphere; negative where it faces inwards.
+
+    It is computed from edge vectors, because a·(b×c) suffers from cancellation on small triangles.
+    """
+    heights = np.empty(len(faces))
+    _fill_heights(read_only(points), read_only(faces), heights)
     return heights
 
 

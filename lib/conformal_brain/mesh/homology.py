@@ -12,71 +12,60 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._runtime.base import Array, compiled
-from .topology import following
+from .._runtime.base import Array, compiled, read_only
+from .topology import counting_sort, following
 
 _UNSEEN = -2
 """Marks a vertex or face that the search has not reached. A root has -1, and the others a half-edge."""
 
 
 @compiled
-def _spanning_forest(start: Array, incident: Array) -> tuple[Array, Array]:
-    """Breadth-first search: each node's half-edge to its parent (-1 at roots), and the order of visit.
-
-    The rows `incident[start[v] : start[v + 1]]` hold each neighbour of node v, and the half-edge to record for it.
-    """
-    n = len(start) - 1
-    arrival, order = np.full(n, _UNSEEN), np.empty(n, np.int64)
+def _search(start: Array, neighbour: Array, halfedge: Array, arrival: Array, order: Array) -> None:
     done = found = 0
-    for root in range(n):
+    for root in range(len(order)):
         if arrival[root] == _UNSEEN:
             arrival[root], order[found] = -1, root
             found += 1
         while done < found:
             for k in range(start[order[done]], start[order[done] + 1]):
-                other = incident[k, 0]
+                other = neighbour[k]
                 if arrival[other] == _UNSEEN:
-                    arrival[other], order[found] = incident[k, 1], other
+                    arrival[other], order[found] = halfedge[k], other
                     found += 1
             done += 1
+
+
+def _spanning_forest(start: Array, neighbour: Array, halfedge: Array) -> tuple[Array, Array]:
+    """Breadth-first search: each node's half-edge to its parent (-1 at roots), and the order of visit.
+
+    From `start[v]` to `start[v + 1]`, the other two arrays hold each neighbour of node v, and the half-edge to record.
+    """
+    arrival, order = np.full(len(start) - 1, _UNSEEN), np.empty(len(start) - 1, np.int64)
+    start, neighbour, halfedge = (np.ascontiguousarray(ids, np.int32) for ids in (start, neighbour, halfedge))
+    _search(start, neighbour, halfedge, arrival, order)
     return arrival, order
 
 
-@compiled
 def _vertex_tree(tails: Array, heads: Array) -> tuple[Array, Array]:
     """For each vertex a half-edge to or from its parent (-1 at roots), and the order of visit."""
-    n = tails.max() + 1
-    start, incident = np.zeros(n + 1, np.int32), np.empty((2 * len(tails), 2), np.int32)
-    for h in range(len(tails)):
-        start[tails[h]] += 1
-        start[heads[h]] += 1
-    for v in range(n):
-        start[v + 1] += start[v]
-    for h in range(len(tails)):
-        for v, other in ((tails[h], heads[h]), (heads[h], tails[h])):
-            start[v] -= 1
-            incident[start[v], 0], incident[start[v], 1] = other, h
-    return _spanning_forest(start, incident)
+    ends = np.stack([tails, heads], 1, dtype=np.int32).ravel()
+    by_vertex = len(ends) - 1 - counting_sort(ends[::-1].copy())  # at each vertex, the last half-edge first
+    return _spanning_forest(np.r_[0, np.cumsum(np.bincount(ends))], ends.take(by_vertex ^ 1), by_vertex >> 1)
 
 
 def _face_tree(twin: Array, blocked: Array) -> Array:
     """Each face's half-edge towards its parent, in a spanning tree that crosses no blocked half-edge."""
-    incident = np.repeat(twin.astype(np.int32)[:, None], 2, axis=1)
-    closed = np.flatnonzero((twin < 0) | blocked[: len(twin)])
-    incident[closed, 0] = closed  # leads back to the same face, which the search has seen
-    incident[:, 0] //= 3
-    return _spanning_forest(np.arange(0, len(twin) + 1, 3, dtype=np.int32), incident)[0]
+    closed = (twin < 0) | blocked[: len(twin)]  # these lead back to the same face, which the search has seen
+    return _spanning_forest(np.arange(0, len(twin) + 1, 3), np.where(closed, np.arange(len(twin)), twin) // 3, twin)[0]
 
 
 @compiled
-def _accumulate(values: Array, tails: Array, heads: Array, arrival: Array, order: Array) -> Array:
-    """The sum of a 1-form along the tree, from the root to each vertex."""
-    total = np.zeros(len(order), values.dtype)
+def _accumulate(values: Array, tails: Array, heads: Array, arrival: Array, order: Array, total: Array) -> None:
+    """Sum a 1-form along the tree, from the root to each vertex, into `total`, which comes as zeros."""
     for v in order:
         h = arrival[v]
         if h >= 0:
             total[v] = total[tails[h]] + values[h] if heads[h] == v else total[heads[h]] - values[h]
-    return total
 
 
 def differential(faces: Array, values: Array) -> Array:
@@ -91,7 +80,10 @@ def differential(faces: Array, values: Array) -> Array:
 def integrate(faces: Array, form: Array) -> Array:
     """The function whose differential is a closed form on a simply connected mesh; 0 at vertex 0."""
     tails, heads = faces.ravel(), faces[:, [1, 2, 0]].ravel()
-    return _accumulate(form.ravel(), tails, heads, *_vertex_tree(tails, heads))
+    arrival, order = _vertex_tree(tails, heads)
+    total = np.zeros(len(order), form.dtype)
+    _accumulate(form.ravel(), read_only(tails), heads, arrival, order, total)
+    return total
 
 
 @dataclass(frozen=True, eq=False)

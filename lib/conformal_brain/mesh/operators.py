@@ -4,7 +4,7 @@ import numpy as np
 from scipy import sparse
 
 from .._runtime.arguments import Shaped, validated
-from .._runtime.base import Array, compiled, dot, norm, per_row
+from .._runtime.base import Array, compiled, dot, norm, per_row, read_only
 from .core import Mesh, require_data
 from .homology import differential
 from .solver import Cholesky
@@ -16,12 +16,7 @@ _LEAST_AREA = 1e-9
 
 
 @compiled
-def halfedge_weights(points: Array, faces: Array) -> Array:
-    """(m, 3) half the cotangent of the angle opposite each half-edge.
-
-    A face flatter than 1e-5 counts as having that height, so that zero-area faces do no harm.
-    """
-    weights = np.empty((len(faces), 3))
+def _fill_weights(points: Array, faces: Array, weights: Array) -> None:
     for f in range(len(faces)):
         ab = bc = ca = 0.0
         for x in range(3):
@@ -33,6 +28,15 @@ def halfedge_weights(points: Array, faces: Array) -> Array:
         weights[f, 0] = (bc + ca - ab) / eight_areas
         weights[f, 1] = (ca + ab - bc) / eight_areas
         weights[f, 2] = (ab + bc - ca) / eight_areas
+
+
+def halfedge_weights(points: Array, faces: Array) -> Array:
+    """(m, 3) half the cotangent of the angle opposite each half-edge.
+
+    A face flatter than 1e-5 counts as having that height, so that zero-area faces do no harm.
+    """
+    weights = np.empty((len(faces), 3))
+    _fill_weights(read_only(points), read_only(faces), weights)
     return weights
 
 
@@ -59,30 +63,23 @@ def cotangent_weights(mesh: Mesh) -> Array:
 
 
 @compiled
-def _assemble(edges: Array, weights: Array, n: int) -> tuple[Array, Array, Array]:
-    """The CSR arrays of `spring_matrix`, with the diagonal entry first in each row."""
-    start = np.ones(n + 1, np.int32)
-    start[0] = 0
-    for e in range(len(edges)):
-        start[edges[e, 0] + 1] += 1
-        start[edges[e, 1] + 1] += 1
-    for v in range(n):
-        start[v + 1] += start[v]
-    data, column, place = np.zeros(start[n]), np.empty(start[n], np.int32), start[:n] + 1
-    for v in range(n):
-        column[start[v]] = v
+def _assemble(edges: Array, weights: Array, start: Array, place: Array, column: Array, data: Array) -> None:
+    """Fill in the CSR arrays of `spring_matrix`. `place` holds each row's next free entry, after the diagonal one."""
     for e in range(len(edges)):
         for side in range(2):
             v = edges[e, side]
             data[start[v]] += weights[e]
             data[place[v]], column[place[v]] = -weights[e], edges[e, 1 - side]
             place[v] += 1
-    return data, column, start
 
 
 def spring_matrix(edges: Array, weights: Array, n: int) -> sparse.csr_array:
     """The matrix L with fᵀ L f = Σ k_uv (f_u - f_v)² over the given edges."""
-    return sparse.csr_array(_assemble(edges, weights, n), shape=(n, n))
+    start = np.r_[0, np.cumsum(1 + np.bincount(edges.ravel(), minlength=n))].astype(np.int32)
+    data, column = np.zeros(start[n]), np.empty(start[n], np.int32)
+    column[start[:n]] = np.arange(n)
+    _assemble(edges, weights, start, start[:n] + 1, column, data)
+    return sparse.csr_array((data, column, start), shape=(n, n))
 
 
 @validated

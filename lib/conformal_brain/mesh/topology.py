@@ -13,7 +13,7 @@ from scipy import sparse
 from scipy.sparse import csgraph
 
 from .._runtime.arguments import VERTEX_MASK, Shaped, validated
-from .._runtime.base import Array, compiled
+from .._runtime.base import Array, compiled, read_only
 
 
 def following(halfedges: Array) -> Array:
@@ -25,32 +25,35 @@ _ENDS = Shaped("k | ", "iu", empty=True, ids_of="n")
 
 
 @compiled
-def _pair_halfedges(faces: Array, n: int) -> tuple[Array, Array, Array, Array]:
-    """The fields `edges`, `edge_of`, `twin` and `uses` of a `Topology`, in linear time.
+def _deal(keys: Array, place: Array, order: Array) -> None:
+    """The loop of a counting sort. `place` comes as zeros, with two more than the highest key."""
+    for i in range(len(keys)):
+        place[keys[i] + 1] += 1
+    for key in range(1, len(place)):
+        place[key] += place[key - 1]
+    for i in range(len(keys)):
+        order[place[keys[i]]] = i
+        place[keys[i]] += 1
 
-    A counting sort groups the half-edges by their lower vertex. Within a group, those with the same higher vertex lie
-    on one edge.
+
+def counting_sort(keys: Array) -> Array:
+    """As a stable `argsort` of small whole numbers from 0, in linear time."""
+    order = np.empty(len(keys), np.int32)
+    _deal(keys.astype(np.int32, copy=False), np.zeros(keys.max(initial=0) + 2, np.int32), order)
+    return order
+
+
+@compiled
+def _pair_sorted(
+    low: Array, high: Array, order: Array, seen: Array, edges: Array, edge_of: Array, twin: Array, uses: Array
+) -> int:
+    """Fill in the last four arrays, from the half-edges in the `order` of their lower vertex. Returns the edges' count.
+
+    `seen` comes as -1, and holds the first half-edge from the current low vertex to each high one.
     """
-    count = 3 * len(faces)
-    low, high = np.empty(count, np.int32), np.empty(count, np.int32)
-    start = np.zeros(n + 2, np.int32)
-    for f in range(len(faces)):
-        for k in range(3):
-            a, b = faces[f, k], faces[f, (k + 1) % 3]
-            low[3 * f + k], high[3 * f + k] = min(a, b), max(a, b)
-            start[min(a, b) + 2] += 1
-    for v in range(n):
-        start[v + 2] += start[v + 1]
-    order = np.empty(count, np.int32)
-    for h in range(count):
-        order[start[low[h] + 1]] = h
-        start[low[h] + 1] += 1
-    edge_of, twin = np.empty(count, np.int64), np.full(count, -1, np.int64)
-    edges, uses = np.empty((count, 2), np.int64), np.zeros(count, np.int32)
-    seen = np.full(n, -1, np.int32)  # the first half-edge from the current low vertex to each high one
     found = 0
-    for position in range(count):
-        h = int(order[position])
+    for position in range(len(order)):
+        h = order[position]
         first = seen[high[h]]
         if first >= 0 and low[first] == low[h]:
             edge_of[h] = edge_of[first]
@@ -61,26 +64,36 @@ def _pair_halfedges(faces: Array, n: int) -> tuple[Array, Array, Array, Array]:
             edges[found, 0], edges[found, 1] = low[h], high[h]
             found += 1
         uses[edge_of[h]] += 1
+    return found
+
+
+def _pair_halfedges(faces: Array, n: int) -> tuple[Array, Array, Array, Array]:
+    """The fields `edges`, `edge_of`, `twin` and `uses` of a `Topology`, in linear time.
+
+    A counting sort groups the half-edges by their lower vertex. Within a group, those with the same higher vertex lie
+    on one edge.
+    """
+    count, tails = faces.size, faces.astype(np.int32)
+    heads = tails.take([1, 2, 0], axis=1)
+    low, high = np.minimum(tails, heads).ravel(), np.maximum(tails, heads).ravel()
+    edge_of, twin = np.empty(count, np.int64), np.full(count, -1, np.int64)
+    edges, uses = np.empty((count, 2), np.int64), np.zeros(count, np.int32)
+    found = _pair_sorted(low, high, counting_sort(low), np.full(n, -1, np.int32), edges, edge_of, twin, uses)
     return edges[:found], edge_of, twin, uses[:found]
 
 
 @compiled
-def _root(parent: Array, i: int) -> int:
-    """The lowest item of i's group in a union-find forest. The path there is halved on the way."""
-    while parent[i] != i:
-        parent[i] = parent[parent[i]]
-        i = parent[i]
-    return i
-
-
-@compiled
 def _join(parent: Array, i: int, j: int) -> None:
-    a, b = _root(parent, i), _root(parent, j)
-    parent[max(a, b)] = min(a, b)
+    """Join two groups of a union-find forest, whose roots are their lowest items."""
+    while parent[i] != parent[j]:  # Rem's algorithm: hang the item with the higher parent on the other's, and go up
+        if parent[i] < parent[j]:
+            i, j = j, i
+        above, parent[i] = parent[i], parent[j]
+        i = above
 
 
 @compiled
-def _number(parent: Array) -> Array:
+def _number(parent: Array) -> None:
     """Overwrite a union-find forest with the number of each item's group."""
     count = 0
     for i in range(len(parent)):  # a parent never comes after its child
@@ -89,22 +102,24 @@ def _number(parent: Array) -> Array:
             count += 1
         else:
             parent[i] = parent[parent[i]]
+
+
+@compiled
+def _join_pairs(parent: Array, pairs: Array) -> None:
+    for k in range(len(pairs)):
+        _join(parent, pairs[k, 0], pairs[k, 1])
+
+
+def groups(pairs: Array, n: int) -> Array:
+    """Number 0, 1, ... the groups into which `pairs` (k, 2) join `n` items."""
+    parent = np.arange(n)
+    _join_pairs(parent, read_only(pairs))
+    _number(parent)
     return parent
 
 
 @compiled
-def groups(pairs: Array, n: int) -> Array:
-    """Number 0, 1, ... the groups into which `pairs` (k, 2) join `n` items."""
-    parent = np.arange(n)
-    for k in range(len(pairs)):
-        _join(parent, pairs[k, 0], pairs[k, 1])
-    return _number(parent)
-
-
-@compiled
-def fans(tails: Array, twin: Array) -> Array:
-    """Number the fans: groups of corners around one vertex that meet across edges that have a twin."""
-    parent = np.arange(len(tails))
+def _join_corners(parent: Array, tails: Array, twin: Array) -> None:
     for h in range(len(tails)):
         t = twin[h]
         if t > h:
@@ -113,7 +128,14 @@ def fans(tails: Array, twin: Array) -> Array:
                 t, t1 = t1, t
             _join(parent, h, t1)
             _join(parent, h1, t)
-    return _number(parent)
+
+
+def fans(tails: Array, twin: Array) -> Array:
+    """Number the fans: groups of corners around one vertex that meet across edges that have a twin."""
+    parent = np.arange(len(tails))
+    _join_corners(parent, read_only(tails), twin)
+    _number(parent)
+    return parent
 
 
 @dataclass(frozen=True, eq=False)

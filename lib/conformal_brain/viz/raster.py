@@ -37,14 +37,13 @@ _KEY_LIGHT = unit(np.array([-0.35, 0.5, 0.8]))
 
 
 @compiled
-def _rasterise(screen: Array, faces: Array, rows: int, columns: int) -> tuple[Array, Array, Array]:
-    """For each pixel: the depth of the nearest face, its number (-1 for none), and the pixel's three weights in it.
+def _rasterise(screen: Array, faces: Array, depth: Array, owner: Array, weights: Array) -> None:
+    """Fill in, for each pixel that a face covers, the nearest one's depth and number, and the pixel's weights in it.
 
     `screen` (n, 3) has each vertex's column, row and depth, in pixels. A corner's weight is the signed area that the
     pixel spans with the other two corners, over the face's own; the pixel is inside if no weight is negative.
     """
-    depth, owner = np.full((rows, columns), -np.inf), np.full((rows, columns), -1, np.int32)
-    weights = np.zeros((rows, columns, 3), np.float32)
+    rows, columns = depth.shape
     for f in range(len(faces)):
         a, b, c = faces[f, 0], faces[f, 1], faces[f, 2]
         ax, ay, bx, by, cx, cy = screen[a, 0], screen[a, 1], screen[b, 0], screen[b, 1], screen[c, 0], screen[c, 1]
@@ -59,7 +58,6 @@ def _rasterise(screen: Array, faces: Array, rows: int, columns: int) -> tuple[Ar
                 if min(u, v, 1 - u - v) >= -_EDGE_SLACK and z > depth[y, x]:
                     depth[y, x], owner[y, x] = z, f
                     weights[y, x, 0], weights[y, x, 1], weights[y, x, 2] = u, v, 1 - u - v
-    return depth, owner, weights
 
 
 @compiled
@@ -151,9 +149,9 @@ def render_window(scene: Scene, corner: Array, pixels_per_mm: float, columns: in
     def project(points: Array) -> Array:
         return (points @ axes.T - origin) * pixels_per_mm * _SUPERSAMPLING
 
-    depth, owner, weights = _rasterise(
-        project(mesh.vertices), mesh.faces, rows * _SUPERSAMPLING, columns * _SUPERSAMPLING
-    )
+    fine = rows * _SUPERSAMPLING, columns * _SUPERSAMPLING
+    depth, owner, weights = np.full(fine, -np.inf), np.full(fine, -1, np.int32), np.zeros((*fine, 3), np.float32)
+    _rasterise(project(mesh.vertices), mesh.faces, depth, owner, weights)
     covered = np.flatnonzero(owner >= 0)
     normals, occlusion = mesh.vertex_normals @ axes.T, _occlusion(depth, owner >= 0)
     image = np.ones((*depth.shape, 3), np.float32)

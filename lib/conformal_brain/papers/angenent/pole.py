@@ -20,14 +20,12 @@ _NO_AREA = 1e-9
 
 
 @compiled
-def _roughness(points: Array, faces: Array, start: Array, column: Array, data: Array) -> Array:
-    """(m,) how curved and irregular the mesh is round each face, without unit. The last three arguments hold D.
+def _fill_roughness(points: Array, start: Array, column: Array, data: Array, rough: Array) -> None:
+    """Add how curved and irregular the mesh is at each vertex, without unit. `start`, `column` and `data` hold D.
 
     At a vertex, the curvature is the length of D applied to the positions, over the root of its edges' summed squares.
     """
-    n = len(points)
-    rough = np.zeros(n)
-    for v in range(n):
+    for v in range(len(points)):
         x = y = z = spread = 0.0
         for k in range(start[v], start[v + 1]):
             u = column[k]
@@ -37,22 +35,17 @@ def _roughness(points: Array, faces: Array, start: Array, column: Array, data: A
             if u == v:
                 rough[v] += _IRREGULARITY * abs(data[k] - _REGULAR_DIAGONAL)
         rough[v] += np.sqrt((x * x + y * y + z * z) / (spread + 1e-300))
-    for _ in range(_ROUGHNESS_RINGS):
-        wider = np.zeros(n)
-        for v in range(n):
-            for k in range(start[v], start[v + 1]):
-                wider[v] += rough[column[k]]
-            wider[v] /= start[v + 1] - start[v]
-        rough = wider
-    out = np.empty(len(faces))
-    for f in range(len(faces)):
-        out[f] = rough[faces[f, 0]] + rough[faces[f, 1]] + rough[faces[f, 2]]
-    return out
 
 
 def flattest_face(mesh: Mesh, stiffness: sparse.csr_array) -> int:
     """A face with flat, regular surroundings. Curvature next to the pole shears the whole map."""
-    rough = _roughness(mesh.vertices, mesh.faces, stiffness.indptr, stiffness.indices, stiffness.data)
+    start, column, rough = stiffness.indptr, stiffness.indices, np.zeros(len(mesh.vertices))
+    _fill_roughness(mesh.vertices, start, column, stiffness.data, rough)
+    neighbours = sparse.csr_array((np.ones(len(column)), column, start), shape=stiffness.shape)
+    for _ in range(_ROUGHNESS_RINGS):
+        rough = neighbours @ rough / np.diff(start)
+    a, b, c = rough.take(mesh.faces).T
+    rough = a + b + c
     return int(np.where(mesh.face_areas > _SMALLEST_POLE * mesh.face_areas.mean(), rough, np.inf).argmin())
 
 
