@@ -1,12 +1,11 @@
 import numpy as np
 import pytest
-from cvxopt import cholmod
 from hypothesis import given, strategies as st
 from scipy import sparse
 from scipy.sparse.linalg import splu, spsolve
 
 import conformal_brain as cb
-from conformal_brain.mesh import solver
+from conformal_brain.mesh import elimination, solver
 from conformal_brain.mesh.nested_dissection import dissection
 from conformal_brain.papers.wang.double_cover import DoubleCover
 
@@ -56,12 +55,47 @@ def test_holding_more_unknowns_later_is_the_same_as_from_the_start(bumpy, dissec
     assert np.allclose(factor.solve(right, held), solver.Cholesky(matrix, factor.fixed).solve(right, held))
 
 
-def test_a_singular_system_is_refused_and_other_users_of_cvxopt_keep_their_options(bumpy, monkeypatch):
-    monkeypatch.setattr(solver, "_DISSECT_FROM", 0)
-    monkeypatch.setattr(cholmod, "options", {"print": 0})
-    with pytest.raises(cb.ConvergenceError, match="singular"):
-        solver.Cholesky(-cb.mesh.laplacian(bumpy))
-    assert cholmod.options == {"print": 0}
+@pytest.mark.parametrize("dissect_from", [0, 10**9])
+@given(st.integers(0, 10**6), st.integers(1, 300), st.sampled_from([0, 0.4, 1, 3, 40]))
+def test_any_pattern_from_diagonal_to_dense_is_solved_as_lapack_solves_it(dissect_from, seed, n, degree):
+    rng = np.random.default_rng(seed)
+    ends = rng.integers(n, size=(2, int(degree * n)))
+    matrix = definite(sparse.coo_array((rng.random(ends.shape[1]), tuple(ends)), shape=(n, n)))
+    right = rng.normal(size=(n, 4))
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(solver, "_DISSECT_FROM", dissect_from)
+        assert np.abs(solver.Cholesky(matrix).solve(right) - np.linalg.solve(matrix.toarray(), right)).max() < 1e-12
+
+
+def test_without_padding_the_layout_has_just_the_entries_of_a_dense_factor(monkeypatch):
+    monkeypatch.setattr(elimination, "_group_columns", elimination._group_columns.py_func)
+    monkeypatch.setattr(elimination, "_FREE_ZEROS", 0)
+    monkeypatch.setattr(elimination, "_ZERO_SHARE", 0)
+    matrix = definite(cb.mesh.icosphere(2).topology.adjacency)
+    order, _, nodes = elimination.analysed(sparse.tril(matrix, format="csc"))
+    factor = np.linalg.cholesky(matrix[order][:, order].toarray())
+    for j, node in enumerate(nodes.of_column):
+        rows = nodes.rows[nodes.start[node] : nodes.start[node + 1]]
+        assert np.array_equal(rows[rows >= j], np.flatnonzero(factor[:, j]))
+
+
+def test_a_renewed_factor_solves_the_new_matrix_whatever_its_pattern_and_keeps_what_is_fixed(bumpy):
+    matrix, right = cb.mesh.laplacian(bumpy), bumpy.vertices
+    factor = solver.Cholesky(matrix, np.array([40]))
+    factor.fix(np.array([3]))
+    for other in (2 * matrix, matrix @ matrix + matrix, cb.mesh.mass(bumpy)):
+        factor.renew(other)
+        found = factor.solve(right)
+        assert not found[[3, 40]].any() and np.allclose(np.delete(other @ found - right, [3, 40], axis=0), 0)
+
+
+@pytest.mark.parametrize("diagonal", [-1.0, 0.0, np.nan])
+def test_a_matrix_that_is_not_definite_is_refused_wherever_the_fault_lies(diagonal):
+    for v in range(12):
+        matrix = definite(cb.mesh.icosphere(0).topology.adjacency)
+        matrix[v, v] = diagonal
+        with pytest.raises(cb.ConvergenceError, match="singular"):
+            solver.Cholesky(matrix)
 
 
 def test_solving_by_reflection_solves_the_double_covers_own_system():

@@ -17,8 +17,6 @@ import nbformat
 import numpy as np
 import psutil
 import pytest
-from cvxopt import cholmod
-from scipy import sparse
 
 import conformal_brain as cb
 from conformal_brain._runtime.locks import exclusive
@@ -60,31 +58,18 @@ def alive(process):
     return False
 
 
-def test_threads_take_turns_in_the_solver_and_leave_its_options_alone(monkeypatch):
-    callers, most, options = set(), [], {"supernodal": 0}
+def test_threads_can_factorise_at_once_and_share_a_factor(monkeypatch):
+    monkeypatch.setattr(solver, "_DISSECT_FROM", 1000)
+    matrices = [cb.mesh.laplacian(ball) + cb.mesh.mass(ball) for ball in map(cb.mesh.icosphere, (3, 4))]
+    common = solver.Cholesky(matrices[1])
 
-    def watched(function):
-        def call(*arguments):
-            callers.add(threading.get_ident())
-            time.sleep(0.01)
-            most.append(len(callers))
-            callers.remove(threading.get_ident())
-            return function(*arguments)
+    def residual(seed):
+        factor = common if seed % 3 == 2 else solver.Cholesky(matrices[seed % 3])
+        rights = np.random.default_rng(seed).normal(size=(20, factor.matrix.shape[0], 3))
+        return max(np.abs(factor.matrix @ factor.solve(right) - right).max() for right in rights)
 
-        return call
-
-    def residual(size):
-        matrix = sparse.diags_array([-1.0, 3.0, -1.0], offsets=[-1, 0, 1], shape=(size, size))
-        right = np.ones((size, 1 + size % 3))
-        return np.abs(matrix @ solver.Cholesky(matrix).solve(right) - right).max()
-
-    for name in ("symbolic", "numeric", "solve", "spsolve"):
-        monkeypatch.setattr(cholmod, name, watched(getattr(cholmod, name)))
-    monkeypatch.setattr(cholmod, "options", options)
-    monkeypatch.setattr(solver, "_DISSECT_FROM", 200)
     with ThreadPoolExecutor(4) as pool:
-        assert max(pool.map(residual, [100, 301, 101, 302] * 3)) < 1e-12
-    assert max(most) == 1 and cholmod.options is options and options == {"supernodal": 0}
+        assert max(pool.map(residual, [2, 5, 8, *range(9)])) < 1e-10
 
 
 def test_jobs_in_two_threads_keep_their_own_warnings_whatever_the_filters_say():
