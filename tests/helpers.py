@@ -84,3 +84,9 @@ def explorer_cells(notebook):
             used = {s.get_name() for scope in scopes for s in scope.get_symbols() if s.is_global()}
             kept, wanted = [cell, *kept], ((wanted or set()) | used) - made
     return [cells[0], *kept]
+
+
+def plain_step(f, gradient, size):
+    """Gu's (14) and (16): a step against the gradient's tangential part, and back onto the sphere."""
+    f = f - size * (gradient - np.sum(gradient * f, axis=1, keepdims=True) * f)
+    return f / np.linalg.norm(f, axis=1, keepdims=True)

@@ -8,7 +8,7 @@ from scipy.special import sph_harm_y
 import conformal_brain as cb
 from conformal_brain.registration import fit_moebius, fit_moebius_linear
 from conformal_brain.sphere import Moebius
-from helpers import aligned_gap, folds, noisy
+from helpers import aligned_gap, folds, noisy, plain_step
 
 POINTS = cb.mesh.icosphere(1).vertices @ np.linalg.qr(np.random.default_rng(0).normal(size=(3, 3)))[0]
 
@@ -57,6 +57,23 @@ def test_the_tutte_map_sees_only_the_connectivity(bumpy):
         ).max()
         < 1e-3
     )
+
+
+@pytest.mark.parametrize("centring", ["none", "shift", "moebius"])
+def test_each_step_of_algorithm_2_is_the_papers_to_rounding(bumpy, centring):
+    matrix, masses, f = cb.mesh.laplacian(bumpy), bumpy.vertex_areas / bumpy.area, bumpy.vertex_normals
+    with pytest.warns(cb.ConformalBrainWarning, match="not settled"):
+        run = cb.sphere.harmonic_descent(bumpy, f, centring=centring, step=0.05, steps=32)
+    for step in range(33):
+        assert run.energies[step] == pytest.approx(np.sum(f * (matrix @ f)), rel=1e-12)
+        assert np.abs(run.snapshots.get(step, f) - f).max() < 1e-12
+        f = plain_step(f, matrix @ f, 0.05)
+        if centring == "shift":
+            f = f - masses @ f
+            f /= np.linalg.norm(f, axis=1, keepdims=True)
+        while centring == "moebius" and np.linalg.norm(masses @ f) >= 1e-9:
+            f = Moebius.generated(push=-np.linalg.solve(np.eye(3) - f.T @ (masses[:, None] * f), masses @ f))(f)
+    assert list(run.snapshots) == [0, 1, 2, 4, 8, 16, 32] and run.points.flags.c_contiguous
 
 
 def test_a_descent_that_is_cut_short_says_so(bumpy):

@@ -6,6 +6,7 @@ import pytest
 import conformal_brain as cb
 from conformal_brain.papers.lui.mercator import mercator
 from conformal_brain.papers.lui.principal_descent import energy_and_velocity, field_on_sphere
+from helpers import plain_step
 
 D = cb.datasets
 
@@ -176,3 +177,18 @@ def test_a_right_hemisphere_is_mirrored_with_its_sulci():
     left, right = (cb.workbook.mapped_cortex(cb.workbook.surface(key, 2000, "outer")) for key in ("S1", "S1_right"))
     assert right.person.mesh.centroid[0] < 0 and "callosal_rim" not in right.marks
     assert cb.registration.mismatch(*cb.registration.paired_points(left.marks, right.marks)) < 0.3
+
+
+def test_each_step_of_the_landmark_descent_is_the_papers_to_rounding(bumpy):
+    rng, mapping, matrix = np.random.default_rng(0), cb.spherical_map(bumpy), cb.mesh.laplacian(bumpy).toarray()
+    points, targets = (x / np.linalg.norm(x, axis=1, keepdims=True) for x in rng.normal(size=(2, 200, 3)))
+    weights, sampling, f = rng.random(200), mapping.locate(points).matrix().toarray(), mapping.points
+    with pytest.warns(cb.ConformalBrainWarning, match="not settled"):
+        run = cb.registration.landmark_descent(mapping, points, targets, weights, 3.0, steps=32)
+    pull = 3.0 / 2 * weights[:, None]
+    size = 1.8 / np.abs(matrix + sampling.T @ (pull * sampling)).sum(1).max()
+    for step in range(33):
+        gap = sampling @ f - targets
+        assert run.energies[step] == pytest.approx(np.sum(f * (matrix @ f)) + np.sum(pull * gap**2), rel=1e-12)
+        assert np.abs(run.snapshots.get(step, f) - f).max() < 1e-12
+        f = plain_step(f, matrix @ f + sampling.T @ (pull * gap), size)

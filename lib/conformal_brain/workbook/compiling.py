@@ -19,6 +19,8 @@ def _spheres() -> None:
     small = cb.datasets.bumpy_sphere(2)
     for method in ("haker", "gu_yau_published"):
         cb.area_flow(cb.spherical_map(small, method))
+    cb.sphere.harmonic_descent(small)
+    cb.registration.landmark_descent(cb.spherical_map(small), np.eye(3), np.eye(3), np.ones(3))
     regrown(small, cb.spherical_map(small).points, np.ones(len(small.faces), bool), np.inf)  # for rare meshes
 
 

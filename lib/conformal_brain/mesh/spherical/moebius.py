@@ -2,18 +2,20 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..._runtime.arguments import WEIGHTS, Shaped, validated
-from ..._runtime.base import Array, compiled, dot, norm, unit
+from ..._runtime.base import Array, compiled_in_any_order, dot, norm, unit
 from ...errors import ConformalBrainError
 from ..core import Mesh, area_vectors
 
 # Points of the sphere are the light rays (x, y, z, 1); in this basis a 2x2 matrix acts on them linearly.
 _PAULI = np.array([[[0, 1], [1, 0]], [[0, 1j], [-1j, 0]], [[1, 0], [0, -1]], [[1, 0], [0, 1]]])
+_IDENTITY = np.eye(3, 4)
 _NEAR_POLE = 1e-100
 """The north pole is projected as if it lay this far from the axis, so that even the square of its image is finite."""
 _SAME_POINT = 1e-14
@@ -70,18 +72,18 @@ def to_sphere(z: Array) -> Array:
     return np.stack([2 * z.real, 2 * z.imag, square - 1], -1) / (1 + square)[..., None]
 
 
-@compiled
+@compiled_in_any_order
 def _act(lorentz: Array, points: Array) -> Array:
-    """Apply a (4, 4) matrix to the rays (x, y, z, 1), and return their unit directions."""
-    out = np.empty((len(points), 3))
+    """Apply a Lorentz matrix to the rays (x, y, z, 1), and return their unit directions. Only three rows are read."""
+    xx, xy, xz, xt = lorentz[0, 0], lorentz[0, 1], lorentz[0, 2], lorentz[0, 3]
+    yx, yy, yz, yt = lorentz[1, 0], lorentz[1, 1], lorentz[1, 2], lorentz[1, 3]
+    zx, zy, zz, zt = lorentz[2, 0], lorentz[2, 1], lorentz[2, 2], lorentz[2, 3]
+    out = np.empty_like(points)
     for i in range(len(points)):
-        for a in range(3):
-            out[i, a] = lorentz[a, 3]
-            for b in range(3):
-                out[i, a] += lorentz[a, b] * points[i, b]
-        scale = 1 / np.sqrt(out[i, 0] ** 2 + out[i, 1] ** 2 + out[i, 2] ** 2)
-        for a in range(3):
-            out[i, a] *= scale
+        x, y, z = points[i, 0], points[i, 1], points[i, 2]
+        x, y, z = xx * x + xy * y + xz * z + xt, yx * x + yy * y + yz * z + yt, zx * x + zy * y + zz * z + zt
+        scale = 1 / np.sqrt(x * x + y * y + z * z)
+        out[i, 0], out[i, 1], out[i, 2] = x * scale, y * scale, z * scale
     return out
 
 
@@ -190,16 +192,37 @@ class Moebius:
         return cls(matrix)
 
 
-@compiled
-def moments(points: Array, masses: Array) -> tuple[Array, Array]:
-    """Σ m x, and Σ m (I - x xᵀ), which is the derivative of that centre under a Möbius boost."""
-    centre, spread = np.zeros(3), np.eye(3) * masses.sum()
+@compiled_in_any_order
+def _moment_sums(points: Array, masses: Array) -> tuple[float, ...]:
+    """The sums of the masses times x, y and z, and times the products of two of those."""
+    sx = sy = sz = xx = yy = zz = xy = xz = yz = 0.0
     for i in range(len(points)):
-        for a in range(3):
-            centre[a] += masses[i] * points[i, a]
-            for b in range(3):
-                spread[a, b] -= masses[i] * points[i, a] * points[i, b]
-    return centre, spread
+        x, y, z = points[i, 0], points[i, 1], points[i, 2]
+        mx, my, mz = masses[i] * x, masses[i] * y, masses[i] * z
+        sx, sy, sz = sx + mx, sy + my, sz + mz
+        xx, yy, zz, xy, xz, yz = xx + mx * x, yy + my * y, zz + mz * z, xy + mx * y, xz + mx * z, yz + my * z
+    return sx, sy, sz, xx, yy, zz, xy, xz, yz
+
+
+def moments(points: Array, masses: Array) -> tuple[Array, Array]:
+    """Σ m x, and Σ m (I - x xᵀ), which is the derivative of that centre under a Möbius boost. The masses sum to 1."""
+    *centre, xx, yy, zz, xy, xz, yz = _moment_sums(points, masses)
+    return np.array(centre), np.array([[1 - xx, -xy, -xz], [-xy, 1 - yy, -yz], [-xz, -yz, 1 - zz]])
+
+
+def centring_boosts(points: Array, masses: Array, tolerance: float) -> Array:
+    """The Newton steps of `centred`, for masses that sum to 1. The points keep their memory order."""
+    for _ in range(_CENTRING_STEPS):
+        centre, spread = moments(points, masses)
+        if math.hypot(*centre) < tolerance:
+            break
+        push = -np.linalg.solve(spread + _RIDGE * _IDENTITY[:, :3], centre)
+        length = math.hypot(*push)
+        direction, rapidity = push / max(length, 1e-300), min(length, 1.0)
+        # The Lorentz matrix of `Moebius.generated(push=rapidity * direction)`.
+        along = np.append((math.cosh(rapidity) - 1) * direction, math.sinh(rapidity))
+        points = _act(_IDENTITY + direction[:, None] * along, points)
+    return points
 
 
 @validated(points="k 3", masses=WEIGHTS)
@@ -229,14 +252,7 @@ def centred(points: Array, masses: Array, tolerance: float = 1e-10) -> Array:
     >>> np.allclose(cb.sphere.centred(pushed, ball.vertex_areas), ball.vertices)
     True
     """
-    masses = masses / masses.sum()
-    for _ in range(_CENTRING_STEPS):
-        centre, spread = moments(points, masses)
-        if np.linalg.norm(centre) < tolerance:
-            break
-        push = -np.linalg.solve(spread + _RIDGE * np.eye(3), centre)
-        points = Moebius.generated(push=push / max(1.0, float(np.linalg.norm(push))))(points)
-    return points
+    return centring_boosts(np.ascontiguousarray(points, float), masses / masses.sum(), tolerance)
 
 
 @validated(points="k 3", targets="k 3", weights=WEIGHTS)

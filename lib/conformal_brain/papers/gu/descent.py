@@ -11,8 +11,8 @@ from ..._runtime.limits import POSITIVE
 from ...errors import ConvergenceError, warn
 from ...mesh.diagnosis import Checked
 from ...mesh.distortions import spherical_heights
-from ...mesh.spherical.moebius import centred
-from .absolute_derivative import retraction, shift, tangential_force
+from ...mesh.spherical.moebius import centring_boosts
+from .absolute_derivative import add_pull, retraction, shift, tangential_force
 
 _STABLE = 1.8
 """The default δt is this over a bound on the largest eigenvalue. From 2 on, explicit descent can diverge."""
@@ -66,16 +66,14 @@ def descend(
 ) -> Descent:
     """Steps 2-6 of Algorithm 2 for the energy fᵀ matrix f, plus |S f - targets|² if `pull` gives S and targets."""
     step = stable_step(matrix if pull is None else matrix + pull[0].T @ pull[0]) if step is None else step
-    points, masses = unit(np.array(start, float)), masses / masses.sum()
+    points, masses = np.asfortranarray(unit(np.array(start, float))), masses / masses.sum()
+    strings = sparse.csr_array(matrix - sparse.diags_array(matrix.diagonal()))  # the force sums over neighbours only
     energies: list[float] = []
     snapshots, converged = {}, False
     for iteration in range(steps + 1):
-        force, energy = tangential_force(matrix.indptr, matrix.indices, matrix.data, points)
+        force, energy = tangential_force(strings.indptr, strings.indices, strings.data, points)
         if pull is not None:
-            gap = pull[0] @ points - pull[1]
-            extra = pull[0].T @ gap
-            force += extra - np.einsum("ij,ij->i", extra, points)[:, None] * points
-            energy += float((gap**2).sum())
+            energy += add_pull(pull[0].indptr, pull[0].indices, pull[0].data, pull[1], points, force)
         if not np.isfinite(energy):
             raise ConvergenceError("The descent broke down. Take a smaller step, or start from a map without zeros.")
         converged = iteration > 1 and abs(energy - energies[-1]) < threshold
@@ -84,15 +82,16 @@ def descend(
             callback(iteration, energy)
         last = converged or iteration == steps
         if last or iteration.bit_count() <= 1:  # 0 or a power of two
-            snapshots[iteration] = surface.expand(points)
+            snapshots[iteration] = surface.expand(np.ascontiguousarray(points))
         if last:
             break
         points = retraction(points, force, step)
         if centring == "moebius":
-            points = centred(points, masses, _CENTRED)
+            points = centring_boosts(points, masses, _CENTRED)
         elif centring == "shift":
             shift(points, masses)
     if not converged:
         warn(f"The descent had not settled after {steps:,} steps. Allow more.")
+    points = np.ascontiguousarray(points)
     folds = int((spherical_heights(points, surface.mesh.faces) <= 0).sum())
     return Descent(surface.expand(points), np.array(energies), snapshots, converged, folds)
