@@ -2,7 +2,7 @@
 
 Each measurement runs in a process of its own. The docs are rewritten only by a run of all stages at the default sizes.
 That ends with the area flow, standard space and CAT on one whole hemisphere; --standard runs and rewrites this alone.
-Last come the commands `cortex` and `shapes`; --cortex and --shapes each run and rewrite one alone.
+Last come the commands `cortex` and `shapes` and the cold start; --cortex, --shapes and --cold each rewrite one alone.
 """
 
 import argparse
@@ -21,6 +21,7 @@ from typing import Any
 
 import numpy as np
 from cohort import whole_cohort
+from cold import cold_start
 from scan import whole_scan
 from stages import STAGES, WHOLE_HEMISPHERE, cortex
 
@@ -171,6 +172,11 @@ def publish_shapes(folder: str = "", name: str | None = None) -> None:
     _rewrite("shapes", text)
 
 
+def publish_cold() -> None:
+    print(text := f"{_machine()} {cold_start()}")
+    _rewrite("cold", text)
+
+
 def scaling(stages: list[str], sizes: list[int]) -> dict[str, dict[int, dict[str, Any]]]:
     with tempfile.TemporaryDirectory() as folder:
         meshes = {size: saved(cortex(size), folder) for size in (_WARM_UP, *sizes)}
@@ -187,6 +193,7 @@ def main() -> None:
     parser.add_argument("--standard", action="store_true", help="only the area flow, standard space and CAT")
     parser.add_argument("--cortex", nargs="?", const="", metavar="SCAN", help="only that command; on MNI152 by default")
     parser.add_argument("--shapes", nargs="?", const="", metavar="DIR", help="only that command; on synthetic shapes")
+    parser.add_argument("--cold", action="store_true", help="only the first calls in a fresh process")
     parser.add_argument("--name", help="what the manual calls that scan or those shapes; by default the file's name")
     parser.add_argument("--keep", metavar="DIR", help="a new folder in which to keep that command's results")
     parser.add_argument("--one", nargs=3, help=argparse.SUPPRESS)
@@ -201,6 +208,9 @@ def main() -> None:
     if arguments.shapes is not None:
         publish_shapes(arguments.shapes, arguments.name)
         return
+    if arguments.cold:
+        publish_cold()
+        return
     if not arguments.standard:
         results = scaling(arguments.stages, arguments.sizes)
         print(table := report(results, arguments.sizes))
@@ -212,6 +222,7 @@ def main() -> None:
     if not arguments.standard:
         publish_cortex()
         publish_shapes()
+        publish_cold()
 
 
 if __name__ == "__main__":
