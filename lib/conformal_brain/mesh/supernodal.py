@@ -145,6 +145,8 @@ def substitute(
             c = step if forward else width - 1 - step
             p, j = offset[first[node] + c], uint64(c)
             scale, xj, yj, zj = 1 / values[p + j], x[j], y[j], z[j]
+            if forward and xj == 0 and yj == 0 and zj == 0:  # as in most rows, for a point source
+                continue
             if forward:
                 xj, yj, zj = scale * xj, scale * yj, scale * zj
                 for i in range(uint64(c + 1), height):

@@ -14,9 +14,11 @@ from .metric import Metric
 
 
 @compiled
-def _bearings(twin: Array, angles: Array) -> Array:
-    """The direction of each half-edge at its tail: the sum of the angles from that vertex's first half-edge."""
-    bearings = np.full(len(twin), np.nan)
+def _fill_bearings(twin: Array, angles: Array, bearings: Array) -> None:
+    """The direction of each half-edge at its tail: the sum of the angles from that vertex's first half-edge.
+
+    `bearings` comes as NaN.
+    """
     for only_boundary in (True, False):
         for first in range(len(twin)):
             h, total = first, 0.0
@@ -24,14 +26,14 @@ def _bearings(twin: Array, angles: Array) -> Array:
                 bearings[h] = total
                 total += angles[h]
                 h = twin[h - h % 3 + (h + 2) % 3]
-    return bearings
 
 
 def edge_motions(metric: Metric) -> Array:
     """(3 m, 2, 2) for each half-edge: turn into its direction, go along it, and turn into its head's frame."""
     others = metric.lengths.sum(1, keepdims=True) - metric.lengths  # a broken face is laid out as a line
     angles, lengths = metric.angles.ravel(), np.minimum(metric.lengths, others).ravel()
-    leaving = _bearings(metric.twin, angles)
+    leaving = np.full(len(metric.twin), np.nan)
+    _fill_bearings(metric.twin, angles, leaving)
     arriving = (leaving + angles)[following(np.arange(len(angles)))] - np.pi
     turn, shift = np.exp(0.5j * (leaving - arriving)), np.exp(0.5j * (leaving + arriving))
     if metric.hyperbolic:
@@ -67,9 +69,8 @@ def undo_flips(motions: Array, flips: Array) -> None:
 
 
 @compiled
-def _frames(motions: Array, twin: Array, entry: Array, order: Array) -> Array:
+def _fill_frames(motions: Array, twin: Array, entry: Array, order: Array, frames: Array) -> None:
     """Each corner's frame, going through the faces in `order` and entering each by its half-edge `entry`."""
-    frames = np.zeros_like(motions)
     for f in order:
         h = 3 * f + (entry[f] + 1) % 3
         for i in range(2):
@@ -79,7 +80,6 @@ def _frames(motions: Array, twin: Array, entry: Array, order: Array) -> Array:
             after = 3 * f + (h + 1) % 3
             _multiply(frames[h], motions[h], frames[after])
             h = after
-    return frames
 
 
 def face_graph(twin: Array, lengths: Array) -> sparse.csr_array:
@@ -100,7 +100,9 @@ def developed(motions: Array, twin: Array, graph: sparse.csr_array, root: int) -
     entry = np.full(len(parent), -1)
     entry[child] = 3 * child + (twin.reshape(-1, 3)[child] // 3 == parent[child, None]).argmax(1)
     order = csgraph.breadth_first_order(tree, root, return_predecessors=False)
-    return _frames(motions, twin, entry, order), entry[child], distance
+    frames = np.zeros_like(motions)
+    _fill_frames(motions, twin, entry, order, frames)
+    return frames, entry[child], distance
 
 
 def origins(frames: Array, faces: Array, n: int) -> Array:
