@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 import conformal_brain as cb
+from conformal_brain.cortex import alignment
 from conformal_brain.registration import mean_dice, on_sphere
 from conformal_brain.sphere import warp
 
@@ -26,6 +27,15 @@ def test_the_gradients_of_all_terms_match_finite_differences():
         warp.squared_difference(sphere.vertices, image, sphere.vertex_areas, 4),
     ):
         assert (term(x + change)[0] - term(x - change)[0]) / 2 == pytest.approx((term(x)[1] * change).sum(), rel=1e-3)
+
+
+def test_the_gradient_of_the_moebius_search_matches_finite_differences():
+    points, x = cb.mesh.icosphere(4).vertices, np.array([0.9, -0.4, 0.6, 0.5, 0.3, -0.8])
+    own = np.c_[np.sin(3 * points[:, 0]), points[:, ::-1] * (1, 2, 3)]
+    image = np.c_[np.cos(2 * points[:, 1] + 1), points + points**2]
+    cost = alignment.moebius_cost(own, image, np.full(len(points), 1 / len(points)), points)
+    slopes = [(cost(x + step)[0] - cost(x - step)[0]) / 2e-7 for step in 1e-7 * np.eye(6)]
+    assert cost(x)[1] == pytest.approx(slopes, rel=1e-3)
 
 
 @pytest.mark.slow

@@ -5,12 +5,13 @@ people. Depth alone would match a sulcus to its neighbour, so the position in sp
 Naming aligns a subject to the template with this, and registration aligns two subjects. The method is ours.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
+from scipy.linalg import expm
 from scipy.optimize import minimize
 from scipy.spatial.transform import Rotation
 
@@ -47,12 +48,17 @@ _STEPS, _TOLERANCE = 400, 4e-3  # the most steps and the tolerance of each stage
 _POSITION_WEIGHT = 3  # what the correlation of position counts in the search, against that of depth
 _ROTATIONS = 6000  # about 12° apart
 _PSI = 1.533751168755204  # the positive root of ψ⁴ = ψ + 4
-_SEARCH_LEVEL, _REFINING_LEVEL = 3, 4  # the icospheres on which agreement is summed: 642 and 2,562 vertices
+_SEARCH = (
+    (1, 1500),
+    (2, 400),
+    (3, 200),
+)  # each pass: the level of the icosphere that it sums on, and how many it keeps
+_REFINING_LEVEL = 4  # 2,562 vertices
 _HEIGHTS, _LONGITUDES = 129, 257  # the rows and columns of the table in which the search looks up the fixed hemisphere
-_BATCHES = 20  # the rotations are scored in so many parts, to bound the memory
-_SHORTLIST, _STARTS = 200, 3  # of the 200 best rotations, at most 3 distinct ones are refined
+_STARTS = 3  # the most rotations that are refined
 _APART = 0.5  # radians; a rotation nearer to a better one counts as the same start
-_REFINING = {"eps": 1e-4, "maxiter": 25, "ftol": 1e-6}  # L-BFGS-B's difference step, most steps, and least gain
+_REFINING = {"maxiter": 25, "ftol": 1e-5}  # L-BFGS-B's most steps, and its least relative gain
+_UNIT = 0.5  # radians in a unit of its parameters, so that its first step has about the right length
 
 
 @cache
@@ -93,35 +99,84 @@ def _agreement(own: Array, seen: Array, weights: Array) -> Array:
     return of_depth / np.sqrt(variance[..., 0]) + _POSITION_WEIGHT * trace / np.sqrt(variance[..., 1:].sum(-1))
 
 
-def _tabulated(image: Array) -> Array:
-    """Values on the depth maps' icosphere, sampled at even steps of height and longitude, one height after another."""
+@cache
+def _table_matrix() -> sparse.csr_array:
+    """Samples the depth maps' icosphere at even steps of height and longitude, one height after another."""
     height, turn = np.meshgrid(np.linspace(-1, 1, _HEIGHTS), np.linspace(-np.pi, np.pi, _LONGITUDES), indexing="ij")
     ring = np.sqrt(1 - height**2)
     directions = np.c_[(ring * np.cos(turn)).ravel(), (ring * np.sin(turn)).ravel(), height.ravel()]
-    return icosphere_locator(LEVEL)(directions).sample(image)
+    return icosphere_locator(LEVEL)(directions).matrix()
 
 
 def _nearest_entry(x: Array, y: Array, z: Array) -> Array:
-    """Where to find unit vectors in `_tabulated`. Unlike locating them on a mesh, this needs no search."""
+    """Where to find unit vectors among the rows of `_table_matrix`. Unlike a mesh, this needs no search."""
     height_step, longitude_step = 2 / (_HEIGHTS - 1), 2 * np.pi / (_LONGITUDES - 1)
     row = np.rint((z + 1) / height_step).astype(int)
     column = np.rint((np.arctan2(y, x) + np.pi) / longitude_step).astype(int)
     return row * _LONGITUDES + column
 
 
-def _best_rotations(own: Array, image: Array, weights: Array) -> list[Rotation]:
-    """A few distinct rotations of the sphere under which `own`, on the search's icosphere, agrees best with `image`."""
-    table, points = _tabulated(image), icosphere(_SEARCH_LEVEL).vertices
-    scores = []
-    for batch in np.array_split(_rotations().as_matrix(), _BATCHES):
-        x, y, z = np.moveaxis(batch @ points.T, 1, 0)
-        scores.append(_agreement(own, np.take(table, _nearest_entry(x, y, z), axis=0), weights))
-    ranked = _rotations()[np.argsort(-np.concatenate(scores))[:_SHORTLIST]]
-    starts: list[Rotation] = []
-    for k in range(len(ranked)):
-        if len(starts) < _STARTS and all((ranked[k] * other.inv()).magnitude() > _APART for other in starts):
-            starts.append(ranked[k])
+def _best_rotations(own: Array, image: Array, moving: DepthMaps) -> list[Rotation]:
+    """A few distinct rotations of the sphere under which `own` agrees best with `image`, the best first."""
+    table, ranked = _table_matrix() @ image, _rotations()
+    for level, kept in _SEARCH:
+        x, y, z = np.moveaxis(ranked.as_matrix() @ icosphere(level).vertices.T, 1, 0)
+        seen = np.take(table, _nearest_entry(x, y, z), axis=0)
+        ranked = ranked[np.argsort(-_agreement(at_level(own, level), seen, _masses(moving, level)))[:kept]]
+    starts = [ranked[0]]
+    while len(starts) < _STARTS and (apart := (ranked * starts[-1].inv()).magnitude() > _APART).any():
+        ranked = ranked[apart]
+        starts.append(ranked[0])
     return starts
+
+
+def _uphill(own: Array, seen: Array, weights: Array) -> Array:
+    """(k, 4) the derivative of `_agreement` by each value of `seen`, divided by its point's weight.
+
+    The rotation in space is the best one, so its own change adds nothing to the derivative.
+    """
+    own, seen = own - weights @ own, seen - weights @ seen
+    turned = own[:, 1:] @ best_rotation(own[:, 1:], seen[:, 1:], weights).T
+
+    def of_correlation(a: Array, b: Array) -> Array:
+        variance = np.sum(weights @ b**2) + 1e-300
+        return (a - np.sum(weights @ (a * b)) / variance * b) / np.sqrt(variance)
+
+    return np.c_[of_correlation(own[:, :1], seen[:, :1]), _POSITION_WEIGHT * of_correlation(turned, seen[:, 1:])]
+
+
+def _moebius(x: Array) -> Moebius:
+    return Moebius.generated(turn=_UNIT * x[:3], push=_UNIT * x[3:])
+
+
+def _by_parameters(x: Array, points: Array, pull: Array) -> Array:
+    """The gradient by the parameters of `_moebius(x)`, given that by the `points` which it gave.
+
+    A small further turn or push changes the cost by the total torque or force. As complex vectors w = push + i turn, a
+    change dw of the parameters is the further map ∫₀¹ exp(-i s w×) dw ds: the derivative of the exponential map.
+    """
+    further = pull.sum(0) + 1j * np.cross(points, pull).sum(0)
+    block = np.zeros((6, 6), complex)  # its exponential holds the integral (Van Loan 1978)
+    block[:3] = np.c_[-1j * np.cross(np.eye(3), _UNIT * (x[3:] + 1j * x[:3])), np.eye(3)]
+    gradient = _UNIT * expm(block)[:3, 3:].conj().T @ further
+    return np.r_[gradient.imag, gradient.real]
+
+
+def moebius_cost(own: Array, image: Array, weights: Array, points: Array) -> Callable[[Array], tuple[float, Array]]:
+    """Minus the agreement after `points` are moved by the Möbius map of six parameters, and its gradient by them."""
+    hints = None
+
+    def cost(x: Array) -> tuple[float, Array]:
+        nonlocal hints
+        there = _moebius(x)(points)
+        found = icosphere_locator(_REFINING_LEVEL)(there, hints)
+        hints, seen = found.faces, found.sample(image)
+        # The squared difference from these values has the same gradient by the points as the cost.
+        aims = seen + _uphill(own, seen, weights) / 2
+        pull = warp.squared_difference(aims, image, weights, _REFINING_LEVEL, hints)(there)[1]
+        return -float(_agreement(own, seen, weights)), _by_parameters(x, there, pull)
+
+    return cost
 
 
 def best_moebius(moving: DepthMaps, fixed: DepthMaps) -> Moebius:
@@ -131,22 +186,18 @@ def best_moebius(moving: DepthMaps, fixed: DepthMaps) -> Moebius:
     Möbius map, and the best result wins.
     """
     own, image = (np.c_[side.depth[:, 0], side.position] for side in (moving, fixed))
-    starts = _best_rotations(at_level(own, _SEARCH_LEVEL), image, _masses(moving, _SEARCH_LEVEL))
-    points, weights = icosphere(_REFINING_LEVEL).vertices, _masses(moving, _REFINING_LEVEL)
-    own, hints = at_level(own, _REFINING_LEVEL), None
-
-    def moebius(x: Array, start: Rotation) -> Moebius:
-        return Moebius.generated(turn=x[:3], push=x[3:]) @ Moebius.generated(start.as_rotvec())
-
-    def cost(x: Array, start: Rotation) -> float:
-        nonlocal hints
-        found = icosphere_locator(LEVEL)(moebius(x, start)(points), hints)
-        hints = found.faces
-        return -float(_agreement(own, found.sample(image), weights))
-
-    fits = [(minimize(cost, np.zeros(6), (s,), "L-BFGS-B", bounds=[(-1, 1)] * 6, options=_REFINING), s) for s in starts]
-    best, start = min(fits, key=lambda pair: pair[0].fun)
-    return moebius(best.x, start)
+    starts = [Moebius.generated(rotation.as_rotvec()) for rotation in _best_rotations(own, image, moving)]
+    own, image, weights = (
+        at_level(own, _REFINING_LEVEL),
+        at_level(image, _REFINING_LEVEL),
+        _masses(moving, _REFINING_LEVEL),
+    )
+    fits, bounds = [], [(-1 / _UNIT, 1 / _UNIT)] * 6
+    for start in starts:
+        cost = moebius_cost(own, image, weights, start(icosphere(_REFINING_LEVEL).vertices))
+        found = minimize(cost, np.zeros(6), method="L-BFGS-B", jac=True, bounds=bounds, options=_REFINING)
+        fits.append((found.fun, _moebius(found.x) @ start))
+    return min(fits, key=lambda fit: fit[0])[1]
 
 
 def depth_warp(

@@ -72,7 +72,11 @@ class SurfacePoints:
     @cached_property
     def points(self) -> Array:
         """(k, 3) positions."""
-        return self.sample(self.mesh.vertices)
+        return self._mixed(self.mesh.vertices)
+
+    def _mixed(self, values: Array) -> Array:
+        """`sample` for inner loops: of floats or complex numbers, none of which is missing."""
+        return np.einsum("kc,kc...->k...", self.weights, values.take(self.mesh.faces.take(self.faces, 0), 0))
 
     @property
     def nearest_vertices(self) -> Array:
@@ -103,10 +107,10 @@ class SurfacePoints:
         array = vertex_values(self.mesh, values)
         if array.dtype.kind not in "fc":
             return array[self.nearest_vertices]
+        if np.isfinite(mixed := self._mixed(array)).all():
+            return mixed
         corners = array[self.mesh.faces[self.faces]]
         known = np.isfinite(corners)
-        if known.all():
-            return np.einsum("kc,kc...->k...", self.weights, corners)
         total, weight = (np.einsum("kc,kc...->k...", self.weights, x) for x in (np.where(known, corners, 0), known))
         nearest = array[self.nearest_vertices].astype(total.dtype)
         return np.divide(total, weight, out=nearest, where=np.isfinite(nearest))

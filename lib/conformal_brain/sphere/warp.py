@@ -15,7 +15,6 @@ from typing import NamedTuple
 import numpy as np
 
 from .._runtime.base import Array, Callback, compiled, dot, unit
-from ..mesh.core import Mesh
 from ..mesh.operators import halfedge_weights, laplacian, mass
 from ..mesh.remesh import icosphere
 from ..mesh.solver import Cholesky
@@ -25,6 +24,7 @@ from ..papers.gu.absolute_derivative import retraction, tangential
 
 LEVEL = 5
 """The subdivision level of the icosphere on which a warp is defined: 10,242 nodes, about 2° apart."""
+Vector = tuple[float, float, float]
 Term = Callable[[Array], tuple[float, Array]]
 """An energy and its gradient, as a function of where the icosphere's vertices go."""
 
@@ -79,34 +79,55 @@ class Warp:
 
 
 @compiled
+def _row(array: Array, i: int) -> Vector:
+    return array[i, 0], array[i, 1], array[i, 2]
+
+
+@compiled
+def _cross(a: Vector, b: Vector) -> Vector:
+    return a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]
+
+
+@compiled
+def _dot(a: Vector, b: Vector) -> float:
+    return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
+
+
+@compiled
+def _minus(a: Vector, b: Vector) -> Vector:
+    return a[0] - b[0], a[1] - b[1], a[2] - b[2]
+
+
+@compiled
+def _add_to(array: Array, i: int, r: float, a: Vector, s: float, b: Vector, t: float, c: Vector) -> None:
+    """Add r a + s b + t c to row i."""
+    array[i, 0] += r * a[0] + s * b[0] + t * c[0]
+    array[i, 1] += r * a[1] + s * b[1] + t * c[1]
+    array[i, 2] += r * a[2] + s * b[2] + t * c[2]
+
+
+@compiled
 def _strain(
     x: Array, faces: Array, cot: Array, rest: Array, harmonic: float, stiffness: Array, evenness: float
 ) -> tuple[float, Array]:
-    """The energy of `strain` for the nodes x, and its gradient. `excess` is c, and `e` holds a face's sides."""
-    energy, gradient, e = 0.0, np.zeros_like(x), np.empty((3, 3))
+    """The energy of `strain` for the nodes x, and its gradient. `excess` is c."""
+    energy, gradient = 0.0, np.zeros_like(x)
     for f in range(len(faces)):
-        dirichlet = 0.0
-        for k in range(3):
-            for a in range(3):
-                e[k, a] = x[faces[f, (k + 1) % 3], a] - x[faces[f, k], a]
-                dirichlet += cot[f, k] * e[k, a] ** 2
-        nx = e[0, 1] * e[1, 2] - e[0, 2] * e[1, 1]
-        ny = e[0, 2] * e[1, 0] - e[0, 0] * e[1, 2]
-        nz = e[0, 0] * e[1, 1] - e[0, 1] * e[1, 0]
-        v = faces[f, 0]
-        area = (nx * x[v, 0] + ny * x[v, 1] + nz * x[v, 2]) / 2  # as seen from the centre, so it is 0 just as it flips
+        i, j, k = faces[f, 0], faces[f, 1], faces[f, 2]
+        a, b, c = _row(x, i), _row(x, j), _row(x, k)
+        ab, bc, ca = _minus(b, a), _minus(c, b), _minus(a, c)
+        dirichlet = cot[f, 0] * _dot(ab, ab) + cot[f, 1] * _dot(bc, bc) + cot[f, 2] * _dot(ca, ca)
+        area = _dot(_cross(ab, bc), a) / 2  # as seen from the centre, so it is 0 just as it flips
         if not area > 0:
             return np.inf, gradient
-        excess, growth = dirichlet - 2 * area, np.log(area / rest[f])
-        energy += harmonic * excess + stiffness[f] * (excess / area + evenness * growth**2)
-        by_dirichlet = 2 * (harmonic + stiffness[f] / area)
-        by_area = (-2 * harmonic + stiffness[f] * (2 * evenness * growth - dirichlet / area) / area) / 2
-        for k in range(3):
-            v, b, c, before = faces[f, k], faces[f, (k + 1) % 3], faces[f, (k + 2) % 3], (k + 2) % 3
-            for a in range(3):
-                gradient[v, a] += by_dirichlet * (cot[f, before] * e[before, a] - cot[f, k] * e[k, a])
-                p, q = (a + 1) % 3, (a + 2) % 3
-                gradient[v, a] += by_area * (x[b, p] * x[c, q] - x[b, q] * x[c, p])
+        excess, growth, per_area = dirichlet - 2 * area, np.log(area / rest[f]), 1 / area
+        energy += harmonic * excess + stiffness[f] * (excess * per_area + evenness * growth**2)
+        by_dirichlet = 2 * (harmonic + stiffness[f] * per_area)
+        by_area = stiffness[f] * (evenness * growth - dirichlet * per_area / 2) * per_area - harmonic
+        on_ab, on_bc, on_ca = by_dirichlet * cot[f, 0], by_dirichlet * cot[f, 1], by_dirichlet * cot[f, 2]
+        _add_to(gradient, i, on_ca, ca, -on_ab, ab, by_area, _cross(b, c))
+        _add_to(gradient, j, on_ab, ab, -on_bc, bc, by_area, _cross(c, a))
+        _add_to(gradient, k, on_bc, bc, -on_ca, ca, by_area, _cross(a, b))
     return energy, gradient
 
 
@@ -142,42 +163,41 @@ def attraction(points: Array, targets: Array, weights: Array) -> Term:
 
 
 @compiled
-def _compare(x: Array, own: Array, weights: Array, sphere: Array, corners: Array, image: Array) -> tuple[float, Array]:
-    """The energy of `squared_difference` and its gradient, given the `corners` of the face in which each node lies."""
-    energy, gradient, n = 0.0, np.zeros_like(x), np.empty((3, 3))
-    share = np.empty(3)
-    for i in range(len(x)):
-        total = 0.0
-        for k in range(3):  # a direction's barycentric weights are proportional to x · (b × c)
-            b, c = corners[i, (k + 1) % 3], corners[i, (k + 2) % 3]
-            share[k] = 0.0
-            for a in range(3):
-                p, q = (a + 1) % 3, (a + 2) % 3
-                n[k, a] = sphere[b, p] * sphere[c, q] - sphere[b, q] * sphere[c, p]
-                share[k] += n[k, a] * x[i, a]
-            total += share[k]
-        for j in range(own.shape[1]):
-            value = 0.0
-            for k in range(3):
-                value += share[k] * image[corners[i, k], j] / total
-            energy += weights[i] * (value - own[i, j]) ** 2
-            for k in range(3):
-                slope = 2 * weights[i] * (value - own[i, j]) * (image[corners[i, k], j] - value) / total
-                for a in range(3):
-                    gradient[i, a] += slope * n[k, a]
+def _compare(
+    x: Array, own: Array, weights: Array, sphere: Array, faces: Array, found: Array, image: Array
+) -> tuple[float, Array]:
+    """The energy of `squared_difference` and its gradient, given the face in which each node was `found`."""
+    energy, gradient = 0.0, np.zeros_like(x)
+    for node in range(len(x)):
+        i, j, k = faces[found[node], 0], faces[found[node], 1], faces[found[node], 2]
+        a, b, c, point = _row(sphere, i), _row(sphere, j), _row(sphere, k), _row(x, node)
+        bc, ca, ab = _cross(b, c), _cross(c, a), _cross(a, b)
+        u, v, w = _dot(point, bc), _dot(point, ca), _dot(point, ab)  # the barycentric weights, times a common factor
+        scale, by_u, by_v, by_w = 1 / (u + v + w), 0.0, 0.0, 0.0
+        for channel in range(own.shape[1]):
+            value = (u * image[i, channel] + v * image[j, channel] + w * image[k, channel]) * scale
+            gap = value - own[node, channel]
+            energy += weights[node] * gap**2
+            by_u += gap * (image[i, channel] - value)
+            by_v += gap * (image[j, channel] - value)
+            by_w += gap * (image[k, channel] - value)
+        scale *= 2 * weights[node]
+        _add_to(gradient, node, scale * by_u, bc, scale * by_v, ca, scale * by_w, ab)
     return energy, gradient
 
 
-def squared_difference(own: Array, image: Array, weights: Array, level: int) -> Term:
-    """Σ weight |image(φ(node)) - own(node)|², for `own` (nodes, c) and `image` (k, c) on the icosphere of `level`."""
-    locator, hints = icosphere_locator(level), None
-    sphere: Mesh = locator.mesh
+def squared_difference(own: Array, image: Array, weights: Array, level: int, hints: Array | None = None) -> Term:
+    """Σ weight |image(φ(node)) - own(node)|², for `own` (nodes, c) and `image` (k, c) on the icosphere of `level`.
+
+    `hints` are faces of that icosphere near which the nodes will first lie.
+    """
+    sphere, found = icosphere(level), hints
     own, image = np.ascontiguousarray(own, float), np.ascontiguousarray(image, float)
 
     def term(x: Array) -> tuple[float, Array]:
-        nonlocal hints
-        hints = locator(x, hints).faces
-        return _compare(x, own, weights, sphere.vertices, np.take(sphere.faces, hints, axis=0), image)
+        nonlocal found
+        found = icosphere_locator(level)(x, found).faces
+        return _compare(x, own, weights, sphere.vertices, sphere.faces, found, image)
 
     return term
 

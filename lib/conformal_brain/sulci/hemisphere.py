@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from ..errors import ConformalBrainError, warn
 from ..mesh.core import Mesh, side_of_structure
 from ..mesh.curvatures import umbilics
 from ..mesh.paths import edge_distances
+from ..mesh.points import SurfacePoints
 from ..papers.lui.sulcal_tracing import LuiTracer
 from ..papers.lui.sulcus import SCALE, Sulcus
 from .naming import stretch_along
@@ -81,20 +83,26 @@ class Hemisphere(PreparedHemisphere):
         """The published tracing, stage by stage. It uses neither the template nor the depth."""
         return LuiTracer(self.mapping, SCALE * self._size)
 
-    def _recognised(self, curve: Array) -> Sulcus | None:
+    def _expected(self) -> dict[str, SurfacePoints]:
+        """Where the template expects each sulcus."""
+        curves = self._template.curves
+        found = self.mapping.locate(self.to_template.backwards(np.vstack(list(curves.values()))))
+        ends = np.cumsum([0, *map(len, curves.values())])
+        return {name: found[start:end] for name, (start, end) in zip(curves, pairwise(ends))}
+
+    def _recognised(self, expected: SurfacePoints) -> Sulcus | None:
         """The stretch of one of Lui's curves that lies where the template expects a sulcus."""
-        expected, lui = self.mapping.locate(self.to_template.backwards(curve)), self.lui
+        lui = self.lui
         part = stretch_along(expected, lui.curves.values(), _NAMING_REACH * self._size, lui.curvature.mean * lui.scale)
         return None if part is None else replace(part, confidence=part.confidence * self.confidence)
 
-    def _named(self, curve: Array, method: str) -> Sulcus | None:
-        """Trace near where the template expects a sulcus.
+    def _named(self, expected: Array, method: str) -> Sulcus | None:
+        """Trace near the vertices at which the template expects a sulcus.
 
         The ends are the deepest and most concave places near those of the expected course or, for "principal", two
         umbilics near it. The first guess is a shortest path, weighted to stay deep and near that course.
         """
         mesh, tracer, size = self.mesh, self.tracer, self.tracer.scale / SCALE
-        expected = self.mapping.locate(self.to_template.backwards(curve)).nearest_vertices
         offset = np.minimum(edge_distances(mesh, np.unique(expected), limit=_FAR * size) / size, _FAR)
         if method == "principal":
             if not (region := tracer.region & (offset < _ANCHOR_REACH)).any():
@@ -143,8 +151,8 @@ class Hemisphere(PreparedHemisphere):
     def _confident_sulci(self, method: str) -> dict[str, Sulcus]:
         found = {}
         if self.confidence >= LEAST_CONFIDENCE:
-            for name, curve in self._template.curves.items():
-                sulcus = self._recognised(curve) if method == "lui" else self._named(curve, method)
+            for name, curve in self._expected().items():
+                sulcus = self._recognised(curve) if method == "lui" else self._named(curve.nearest_vertices, method)
                 if sulcus is not None and sulcus.confidence >= LEAST_CONFIDENCE:
                     found[name] = sulcus
         return found

@@ -43,8 +43,10 @@ class Strip:
 
     def locate(self, z: Array, hints: Array) -> SurfacePoints:
         """Points (k,) of the chart on the mesh. `hints` (k,) are faces near them."""
-        queries = np.c_[z.real, z.imag, np.ones(len(z))]
-        return SurfacePoints(self.mesh, *walk(self._lifted, self.mesh.faces, self.mesh.topology.twin, queries, hints))
+        queries = np.ones((len(z), 3))
+        queries[:, 0], queries[:, 1] = z.real, z.imag
+        found = walk(self._lifted, self.mesh.faces, self.mesh.topology.twin, queries, hints)
+        return SurfacePoints._unchecked(self.mesh, *found)
 
     def energy(self, curve: Array, hints: Array) -> tuple[float, float, Array]:
         """For a polyline (k,): E_principal, the mean potential along it, and the gradient (k,) of their sum.
@@ -55,10 +57,12 @@ class Strip:
         """
         step, middle = np.diff(curve), self.locate((curve[1:] + curve[:-1]) / 2, hints[:-1])
         corners, hats = self.mesh.faces[middle.faces], self._hats[middle.faces]
-        field = middle.sample(self.field)
+        field = middle._mixed(self.field)
         psi = np.angle(step**2 * field.conj())
         by_step = np.sin(psi / 2) * 2j / step.conj()
         turning = (self.field[corners] / field[:, None]).imag  # what each corner's weight adds to the field's angle
         by_middle = ((self.potential[corners] - np.sin(psi / 2)[:, None] * turning) * hats).sum(1)
-        slope = (np.r_[0, by_middle / 2 + by_step] + np.r_[by_middle / 2 - by_step, 0]) / len(step)
-        return float(np.mean(2 - 2 * np.cos(psi / 2))), float(middle.sample(self.potential).mean()), slope
+        slope = np.append(by_middle / 2 - by_step, 0)
+        slope[1:] += by_middle / 2 + by_step
+        slope /= len(step)
+        return float(np.mean(2 - 2 * np.cos(psi / 2))), float(middle._mixed(self.potential).mean()), slope

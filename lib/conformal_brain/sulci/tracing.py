@@ -131,7 +131,7 @@ class Tracer:
         history, energies, converged = self._descend(strip, path, steps, callback)
         if not converged:
             warn(f"The curve was still moving after {steps} steps. Allow more.")
-        curves = [SurfacePoints(self.mesh, faces[curve.faces], curve.weights) for curve in history]
+        curves = [SurfacePoints._unchecked(self.mesh, faces[curve.faces], curve.weights) for curve in history]
         return ended(curves, np.array(energies), converged, self.concavity)
 
     @validated(method=METHODS, waypoints=Shaped("k", "iu", ids_of="n"))
@@ -184,16 +184,17 @@ class Tracer:
         principal, potential, slope = strip.energy(curve, here.faces)
         history, energies, reach = [here], [principal + potential], _FIRST_MOVE * self.scale
         for step in range(steps):
-            move = _downhill(curve, slope, here.sample(strip.scale))
+            move = _downhill(curve, slope, here._mixed(strip.scale))
             while reach > _SHORTEST_MOVE * self.scale:
                 trial = strip.locate(curve + reach * move, here.faces)
-                principal, potential, trial_slope = strip.energy(trial.sample(strip.z), trial.faces)
+                moved = trial._mixed(strip.z)
+                principal, potential, trial_slope = strip.energy(moved, trial.faces)
                 if principal + potential < energies[-1] and norm(trial.points - here.points).max() < _LEAP * reach:
                     break
                 reach /= 2
             else:
                 return history, energies, True  # no step, however short, lowers the energy
-            curve, here, slope = trial.sample(strip.z), trial, trial_slope
+            curve, here, slope = moved, trial, trial_slope
             reach = min(_GROWTH * reach, _LONGEST_MOVE * self.scale)
             history.append(here)
             energies.append(principal + potential)

@@ -64,7 +64,7 @@ class SphereLocator:
     def __init__(self, mesh: Mesh, points: Array) -> None:
         self.mesh, self._points = mesh, np.array(points)
         self._stride = 1 + len(mesh.faces) // _STARTS
-        self._tree = scipy.spatial.cKDTree(unit(points[mesh.faces[:: self._stride]].mean(1)))
+        self._tree = scipy.spatial.cKDTree(unit(points[mesh.faces[:: self._stride]].sum(1)), balanced_tree=False)
 
     def __call__(self, directions: Array, hints: Array | None = None) -> SurfacePoints:
         """`hints` (k,) are faces from which to start, such as the answers for nearby directions."""
