@@ -18,6 +18,8 @@ _STABLE = 1.8
 """The default δt is this over a bound on the largest eigenvalue. From 2 on, explicit descent can diverge."""
 _CENTRED = 1e-9
 """How near to the origin step 4 brings the mass centre."""
+_BLOCK = 512
+"""Within blocks of this many, vertices are sorted by their number of neighbours, which the processor then foresees."""
 RULES = {"start": Shaped("n 3", finite=False), "centring": ("moebius", "shift", "none"), "step": POSITIVE}
 
 
@@ -66,8 +68,11 @@ def descend(
 ) -> Descent:
     """Steps 2-6 of Algorithm 2 for the energy fᵀ matrix f, plus |S f - targets|² if `pull` gives S and targets."""
     step = stable_step(matrix if pull is None else matrix + pull[0].T @ pull[0]) if step is None else step
-    points, masses = np.asfortranarray(unit(np.array(start, float))), masses / masses.sum()
     strings = sparse.csr_array(matrix - sparse.diags_array(matrix.diagonal()))  # the force sums over neighbours only
+    order = np.lexsort((np.diff(strings.indptr), np.arange(len(masses)) // _BLOCK))
+    strings, place = strings[order][:, order], np.argsort(order)
+    pull = pull and (pull[0][:, order], pull[1])
+    points, masses = np.asfortranarray(unit(np.array(start[order], float))), masses[order] / masses.sum()
     energies: list[float] = []
     snapshots, converged = {}, False
     for iteration in range(steps + 1):
@@ -82,7 +87,7 @@ def descend(
             callback(iteration, energy)
         last = converged or iteration == steps
         if last or iteration.bit_count() <= 1:  # 0 or a power of two
-            snapshots[iteration] = surface.expand(np.ascontiguousarray(points))
+            snapshots[iteration] = surface.expand(np.ascontiguousarray(points[place]))
         if last:
             break
         points = retraction(points, force, step)
@@ -92,6 +97,6 @@ def descend(
             shift(points, masses)
     if not converged:
         warn(f"The descent had not settled after {steps:,} steps. Allow more.")
-    points = np.ascontiguousarray(points)
+    points = np.ascontiguousarray(points[place])
     folds = int((spherical_heights(points, surface.mesh.faces) <= 0).sum())
     return Descent(surface.expand(points), np.array(energies), snapshots, converged, folds)
