@@ -6,7 +6,7 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from conformal_brain._runtime.base import Array
-from conformal_brain.cortex.sulcal_depth import depth_maps
+from conformal_brain.cortex.sulcal_depth import DepthEquations
 from conformal_brain.datasets.brains import fsaverage
 from conformal_brain.mesh.core import Mesh
 from conformal_brain.mesh.paths import shortest_path
@@ -54,7 +54,7 @@ def build() -> tuple[Mesh, dict[str, Array]]:
     mapping, price = spherical_map(mesh), np.exp(-_STEEPNESS * Tracer(mesh, _CURVATURE_BLUR).concavity)
     arrays = {
         name: array.astype(np.float32 if name == "share" else np.float16)
-        for name, array in vars(depth_maps(mapping)).items()
+        for name, array in vars(DepthEquations.on_icosphere(mapping).maps()).items()
     }
     for name, waypoints in WAYPOINTS.items():
         stops = cKDTree(mesh.vertices).query(waypoints)[1]

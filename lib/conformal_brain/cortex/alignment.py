@@ -11,7 +11,6 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
-from scipy.linalg import expm
 from scipy.optimize import minimize
 from scipy.spatial.transform import Rotation
 
@@ -21,7 +20,7 @@ from ..mesh.remesh import icosphere
 from ..mesh.spherical.moebius import Moebius, best_rotation
 from ..sphere import warp
 from ..sphere.warp import Term, Warp, icosphere_locator
-from .sulcal_depth import LEVEL, MAIN_BAND, DepthMaps, at_level, correlation
+from .sulcal_depth import LEVEL, MAIN_BAND, DepthMaps, at_level, correlation, interpolation
 
 
 class Stage(NamedTuple):
@@ -43,33 +42,26 @@ STAGES = (
 Position keeps a sulcus from matching its neighbour. It misleads where heads differ, so the last stage cuts it.
 """
 _EVENNESS = 0.3  # the weight in the strain of a change of area, against that of a change of angles
-_STEPS, _TOLERANCE = 400, 4e-3  # the most steps and the tolerance of each stage; see `warp.optimise`
+_STEPS, _TOLERANCE = 400, 4e-3  # the most steps of a stage, and the tolerance of the last; see `warp.optimise`
+_ROUGH = 3e-2  # the tolerance of the others, which only give the next its start
 
 _POSITION_WEIGHT = 3  # what the correlation of position counts in the search, against that of depth
 _ROTATIONS = 6000  # about 12° apart
 _PSI = 1.533751168755204  # the positive root of ψ⁴ = ψ + 4
-_SEARCH = (
-    (1, 1500),
-    (2, 400),
-    (3, 200),
-)  # each pass: the level of the icosphere that it sums on, and how many it keeps
+_SEARCH = ((1, 600), (2, 200), (3, 100))  # each pass: the level of the icosphere that it sums on, and how many it keeps
 _REFINING_LEVEL = 4  # 2,562 vertices
 _HEIGHTS, _LONGITUDES = 129, 257  # the rows and columns of the table in which the search looks up the fixed hemisphere
 _STARTS = 3  # the most rotations that are refined
+_CLEARLY_RIGHT = 3.65  # an agreement, of at most 4, after which no other is tried; wrong poses stay under 3.5
 _APART = 0.5  # radians; a rotation nearer to a better one counts as the same start
 _REFINING = {"maxiter": 25, "ftol": 1e-5}  # L-BFGS-B's most steps, and its least relative gain
+_SMALL_ANGLE = 1e-4  # radians, below which a quotient is replaced by its limit
 _UNIT = 0.5  # radians in a unit of its parameters, so that its first step has about the right length
-
-
-@cache
-def _coarsening(level: int) -> sparse.csc_array:
-    """Shares out what lies at the vertices of the depth maps' icosphere among those of a coarser one."""
-    return icosphere_locator(level)(icosphere(LEVEL).vertices).matrix().T
 
 
 def _masses(depth_maps: DepthMaps, level: int) -> Array:
     """The share of the cortex at each vertex of a coarser icosphere."""
-    return _coarsening(level) @ depth_maps.share
+    return interpolation(level, depth_maps.level).T @ depth_maps.share
 
 
 @cache
@@ -156,9 +148,11 @@ def _by_parameters(x: Array, points: Array, pull: Array) -> Array:
     change dw of the parameters is the further map ∫₀¹ exp(-i s w×) dw ds: the derivative of the exponential map.
     """
     further = pull.sum(0) + 1j * np.cross(points, pull).sum(0)
-    block = np.zeros((6, 6), complex)  # its exponential holds the integral (Van Loan 1978)
-    block[:3] = np.c_[-1j * np.cross(np.eye(3), _UNIT * (x[3:] + 1j * x[:3])), np.eye(3)]
-    gradient = _UNIT * expm(block)[:3, 3:].conj().T @ further
+    cross = -1j * np.cross(np.eye(3), _UNIT * (x[3:] + 1j * x[:3]))
+    angle = np.sqrt(-np.trace(cross @ cross) / 2)  # complex; by Rodrigues' formula, the integral is quadratic in `cross`
+    second = (1 - np.sinc(angle / np.pi)) / angle**2 if abs(angle) > _SMALL_ANGLE else 1 / 6
+    integral = np.eye(3) + np.sinc(angle / (2 * np.pi)) ** 2 / 2 * cross + second * cross @ cross
+    gradient = _UNIT * integral.conj().T @ further
     return np.r_[gradient.imag, gradient.real]
 
 
@@ -182,8 +176,8 @@ def moebius_cost(own: Array, image: Array, weights: Array, points: Array) -> Cal
 def best_moebius(moving: DepthMaps, fixed: DepthMaps) -> Moebius:
     """The Möbius map under which two hemispheres agree best, whatever their poses.
 
-    All rotations are tried on the coarsest band of depth. The best few are each refined in all six parameters of a
-    Möbius map, and the best result wins.
+    All rotations are tried on the coarsest band of depth. The best is refined in all six parameters of a Möbius map.
+    Unless the result is clearly right, so are the next few, and the best result wins.
     """
     own, image = (np.c_[side.depth[:, 0], side.position] for side in (moving, fixed))
     starts = [Moebius.generated(rotation.as_rotvec()) for rotation in _best_rotations(own, image, moving)]
@@ -197,6 +191,8 @@ def best_moebius(moving: DepthMaps, fixed: DepthMaps) -> Moebius:
         cost = moebius_cost(own, image, weights, start(icosphere(_REFINING_LEVEL).vertices))
         found = minimize(cost, np.zeros(6), method="L-BFGS-B", jac=True, bounds=bounds, options=_REFINING)
         fits.append((found.fun, _moebius(found.x) @ start))
+        if -found.fun > _CLEARLY_RIGHT:
+            break
     return min(fits, key=lambda fit: fit[0])[1]
 
 
@@ -212,25 +208,26 @@ def depth_warp(
     """Refine a warp so that depth agrees, from coarse to fine.
 
     Each stage minimises the strain of the warp, plus the mean squared difference of depth and of position over the
-    moving cortex, plus any `extra` terms.
+    moving cortex, plus any `extra` terms. The fixed maps are compared at the level of the moving ones.
     """
     sphere, masses = icosphere(warp.LEVEL), _masses(moving, warp.LEVEL)
     depth, position = at_level(moving.depth, warp.LEVEL), at_level(moving.position, warp.LEVEL)
     # A face is as stiff as the mean of its shares of the cortex and of the sphere, so an empty one still resists.
     per_face = masses[sphere.faces].mean(1)
     stiffness = (per_face / per_face.sum() + sphere.face_areas / sphere.area) / 2
-    current = start
+    current, level, seen = start, moving.level, None
+    image = at_level(np.c_[fixed.depth, fixed.position], level)
     for stage in stages:
-        seen = icosphere_locator(LEVEL)(current.nodes).sample(fixed.position)
+        seen = icosphere_locator(level)(current.nodes, seen and seen.faces)
         scales = np.sqrt(np.r_[stage.bands, [stage.position] * 3])  # the differences are squared
-        fitted = np.c_[position, np.ones(len(position))] @ affine_fit(position, seen, masses)
+        fitted = np.c_[position, np.ones(len(position))] @ affine_fit(position, seen._mixed(image[:, -3:]), masses)
         own = np.c_[depth, fitted] * scales
-        image = np.c_[fixed.depth, fixed.position] * scales
         terms = [
             warp.strain(0.0, stage.strain * stiffness, _EVENNESS),
-            warp.squared_difference(own[:, scales > 0], image[:, scales > 0], masses, LEVEL),
+            warp.squared_difference(own[:, scales > 0], (image * scales)[:, scales > 0], masses, level, seen.faces),
         ]
-        current = warp.optimise(current, [*terms, *extra], _STEPS, _TOLERANCE, callback)
+        tolerance = _TOLERANCE if stage is stages[-1] else _ROUGH
+        current = warp.optimise(current, [*terms, *extra], _STEPS, tolerance, callback)
     return current
 
 

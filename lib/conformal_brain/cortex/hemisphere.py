@@ -8,9 +8,9 @@ from .._runtime.base import Array
 from ..mesh.core import Mesh
 from ..mesh.spherical.spherical_map import SphericalMap
 from ..sphere.mapping import spherical_map
-from ..sphere.warp import Warp, icosphere_locator
+from ..sphere.warp import LEVEL as WARP_LEVEL, Warp, icosphere_locator
 from .alignment import STAGES, best_moebius, depth_warp, resemblance
-from .sulcal_depth import LEVEL, MAIN_BAND, DepthMaps, depth_maps
+from .sulcal_depth import BANDS, LEVEL, MAIN_BAND, DepthEquations, DepthMaps, refined_maps
 from .template import Template
 
 RECOGNISED = 0.5
@@ -29,17 +29,23 @@ class PreparedHemisphere:
         self.mesh, self.side, self._template = self.mapping.mesh, side, template
 
     @cached_property
+    def _coarse_maps(self) -> DepthMaps:
+        """The depth maps at the nodes of a warp, which are as many as the template's surface has vertices."""
+        return DepthEquations.on_icosphere(self.mapping, WARP_LEVEL).maps()
+
+    @cached_property
     def depth_maps(self) -> DepthMaps:
         """Its sulcal depth at several scales, and its position, on the sphere.
 
         :meta private:
         """
-        return depth_maps(self.mapping)
+        return refined_maps(self._coarse_maps, self.mapping)
 
     @cached_property
     def depth(self) -> Array:
         """(n,) sulcal depth, in standard deviations; positive in sulci."""
-        return icosphere_locator(LEVEL)(self.mapping.points).sample(self.depth_maps.depth[:, MAIN_BAND])
+        depth = DepthEquations.on_icosphere(self.mapping).band(*BANDS[MAIN_BAND])
+        return icosphere_locator(LEVEL)(self.mapping.points).sample(depth)
 
     @cached_property
     def to_template(self) -> Warp:
@@ -47,15 +53,13 @@ class PreparedHemisphere:
 
         :meta private:
         """
-        target = self._template.depth_maps
-        return depth_warp(
-            self.depth_maps, target, Warp.of(best_moebius(self.depth_maps, target)), stages=_COARSE_STAGES
-        )
+        own, target = self._coarse_maps, self._template.depth_maps
+        return depth_warp(own, target, Warp.of(best_moebius(own, target)), stages=_COARSE_STAGES)
 
     @cached_property
     def resemblance(self) -> float:
         """How like the template it is: about 0.75 for a human hemisphere, and under 0.5 for its mirror image."""
-        return resemblance(self.depth_maps, self._template.depth_maps, self.to_template)
+        return resemblance(self._coarse_maps, self._template.depth_maps, self.to_template)
 
     @property
     def confidence(self) -> float:

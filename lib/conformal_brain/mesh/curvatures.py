@@ -149,8 +149,8 @@ def curvature(mesh: Mesh, scale: float = 0.0) -> Curvature:
     # Step 1: on each face, the symmetric matrix that best takes each edge to the change of normal along it.
     # With edges (x, y) and changes (p, q) in the face's frame, [[e, f], [f, g]] solves the normal equations by hand.
     frames = tangent_frames(face_normals)
-    x, y = np.einsum("fkx,fax->afk", edges, frames)
-    p, q = np.einsum("fkx,fax->afk", -differential(faces, normals), frames)
+    x, y = (frames @ edges.mT).swapaxes(0, 1)
+    p, q = (frames @ -differential(faces, normals).mT).swapaxes(0, 1)
     ridge = _GUARD * squares.sum(1)
     xx, xy, yy, xp, yq = dot(x, x) + ridge, dot(x, y), dot(y, y) + ridge, dot(x, p), dot(y, q)
     f = (dot(y, p) + dot(x, q) - xy * (xp / xx + yq / yy)) / ((xx + yy) * np.maximum(1 - xy**2 / (xx * yy), _GUARD))

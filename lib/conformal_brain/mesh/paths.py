@@ -19,9 +19,10 @@ _LEAST_LENGTH = 1e-9
 
 def edge_graph(mesh: Mesh, cost: Array | None) -> sparse.csr_array:
     lengths = mesh.edge_lengths + _LEAST_LENGTH * mesh.edge_lengths.mean()
-    return mesh.topology.graph(
-        lengths if cost is None else lengths * np.broadcast_to(cost, len(mesh.vertices))[mesh.topology.edges].mean(1)
-    )
+    if cost is not None:
+        ends = np.broadcast_to(cost, len(mesh.vertices)).take(mesh.topology.edges)
+        lengths *= ends[:, 0] / 2 + ends[:, 1] / 2
+    return mesh.topology.graph(lengths)
 
 
 @validated(sources=VERTEX_IDS, cost=COSTS, limit=Range(infinite=True))

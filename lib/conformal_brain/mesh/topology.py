@@ -282,7 +282,7 @@ class Topology:
             (n, n) symmetric, with an empty diagonal.
         """
         ids = self._edge_ids
-        return sparse.csr_array((np.asarray(weights)[ids.data], ids.indices.copy(), ids.indptr.copy()), shape=ids.shape)
+        return sparse.csr_array((np.take(weights, ids.data), ids.indices.copy(), ids.indptr.copy()), shape=ids.shape)
 
     @cached_property
     def _edge_ids(self) -> sparse.csr_array:

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._runtime.base import Array, Callback
-from ..cortex.sulcal_depth import LEAST_MASS, DepthMaps, correlation, depth_maps_on_grid
+from ..cortex.sulcal_depth import LEAST_MASS, DepthEquations, DepthMaps, correlation
 from ..mesh.curvatures import integrated_mean_curvature
 from ..mesh.operators import halfedge_weights, spring_matrix
 from ..mesh.remesh import icosphere
@@ -67,7 +67,7 @@ def cortex_depth_maps(mapping: SphericalMap, grid: Array, cortex: Array) -> Dept
     curvature = cortex * (spread @ integrated_mean_curvature(mesh)[used])
     springs = halfedge_weights(grid, sphere.faces) * (cortex[sphere.faces].mean(1, keepdims=True) + WALL_WEIGHT)
     stiffness = spring_matrix(sphere.topology.edges, np.bincount(sphere.topology.edge_of, springs.ravel()), len(grid))
-    return depth_maps_on_grid(stiffness, scale * masses + LEAST_MASS, curvature, moments, BANDS, POSITION_BLUR)
+    return DepthEquations(stiffness, scale * masses + LEAST_MASS, curvature, moments).maps(BANDS, POSITION_BLUR)
 
 
 def _quadratic_fit(own: Array, seen: Array, weights: Array) -> Array:

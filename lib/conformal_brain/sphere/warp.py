@@ -20,7 +20,7 @@ from ..mesh.remesh import icosphere
 from ..mesh.solver import Cholesky
 from ..mesh.spherical.locate import SphereLocator
 from ..mesh.spherical.unflip import unflipped
-from ..papers.gu.absolute_derivative import retraction, tangential
+from ..papers.gu.absolute_derivative import retraction
 
 LEVEL = 5
 """The subdivision level of the icosphere on which a warp is defined: 10,242 nodes, about 2° apart."""
@@ -44,6 +44,8 @@ _NO_SLOPE = 1e-14
 """A direction whose predicted decrease is no more than this is not tried."""
 _WINDOW = 10
 """Convergence is judged over this many steps."""
+_ON_EDGE = 1e-14
+"""A node lies in a face if no weight is further below zero, which rounding does not reach."""
 
 
 @cache
@@ -164,15 +166,25 @@ def attraction(points: Array, targets: Array, weights: Array) -> Term:
 
 @compiled
 def _compare(
-    x: Array, own: Array, weights: Array, sphere: Array, faces: Array, found: Array, image: Array
+    x: Array, own: Array, weights: Array, sphere: Array, faces: Array, twin: Array, found: Array, image: Array
 ) -> tuple[float, Array]:
-    """The energy of `squared_difference` and its gradient, given the face in which each node was `found`."""
+    """The energy of `squared_difference` and its gradient. The face in which each node was `found` is brought up to date.
+
+    An icosphere is a Delaunay triangulation, so a walk across the edge with the least weight always arrives.
+    """
     energy, gradient = 0.0, np.zeros_like(x)
     for node in range(len(x)):
-        i, j, k = faces[found[node], 0], faces[found[node], 1], faces[found[node], 2]
-        a, b, c, point = _row(sphere, i), _row(sphere, j), _row(sphere, k), _row(x, node)
-        bc, ca, ab = _cross(b, c), _cross(c, a), _cross(a, b)
-        u, v, w = _dot(point, bc), _dot(point, ca), _dot(point, ab)  # the barycentric weights, times a common factor
+        point, face = _row(x, node), found[node]
+        while True:
+            i, j, k = faces[face, 0], faces[face, 1], faces[face, 2]
+            a, b, c = _row(sphere, i), _row(sphere, j), _row(sphere, k)
+            bc, ca, ab = _cross(b, c), _cross(c, a), _cross(a, b)
+            u, v, w = _dot(point, bc), _dot(point, ca), _dot(point, ab)  # barycentric weights, times a common factor
+            least = min(u, v, w)
+            if not least < -_ON_EDGE:
+                break
+            face = twin[3 * face + (1 if least == u else 2 if least == v else 0)] // 3
+        found[node] = face
         scale, by_u, by_v, by_w = 1 / (u + v + w), 0.0, 0.0, 0.0
         for channel in range(own.shape[1]):
             value = (u * image[i, channel] + v * image[j, channel] + w * image[k, channel]) * scale
@@ -191,13 +203,14 @@ def squared_difference(own: Array, image: Array, weights: Array, level: int, hin
 
     `hints` are faces of that icosphere near which the nodes will first lie.
     """
-    sphere, found = icosphere(level), hints
+    sphere, found = icosphere(level), None if hints is None else hints.copy()
     own, image = np.ascontiguousarray(own, float), np.ascontiguousarray(image, float)
 
     def term(x: Array) -> tuple[float, Array]:
         nonlocal found
-        found = icosphere_locator(level)(x, found).faces
-        return _compare(x, own, weights, sphere.vertices, sphere.faces, found, image)
+        if found is None:
+            found = icosphere_locator(level)(x).faces
+        return _compare(x, own, weights, sphere.vertices, sphere.faces, sphere.topology.twin, found, image)
 
     return term
 
@@ -218,6 +231,24 @@ def _inner(a: Array, b: Array) -> float:
     return float(np.einsum("ij,ij", a, b))
 
 
+@compiled
+def _add_multiple(array: Array, factor: float, other: Array) -> None:
+    """array += factor * other, for contiguous arrays, without the temporary one that would double the time."""
+    flat, more = array.reshape(-1), other.reshape(-1)
+    for i in range(len(flat)):
+        flat[i] += factor * more[i]
+
+
+@compiled
+def _along_sphere(vectors: Array, x: Array) -> Array:
+    """Remove from the vectors, in place, their components along the sphere's normals x."""
+    for i in range(len(x)):
+        normal = _dot(_row(vectors, i), _row(x, i))
+        for axis in range(3):
+            vectors[i, axis] -= normal * x[i, axis]
+    return vectors
+
+
 def _evaluate(terms: Sequence[Term], x: Array) -> tuple[float, Array]:
     """The sum of the terms, and its tangential gradient. If a face is flipped, it is infinite."""
     energy, gradient = terms[0](x)
@@ -225,7 +256,7 @@ def _evaluate(terms: Sequence[Term], x: Array) -> tuple[float, Array]:
         for term in terms[1:]:
             value, slope = term(x)
             energy, gradient = energy + value, gradient + slope
-    return energy, tangential(gradient, x)
+    return energy, _along_sphere(gradient, x)
 
 
 def _direction(gradient: Array, smooth: Array, scale: float, memory: list[_Correction]) -> Array:
@@ -237,11 +268,11 @@ def _direction(gradient: Array, smooth: Array, scale: float, memory: list[_Corre
     rest, direction, shares = gradient.copy(), smooth.copy(), []
     for pair in reversed(memory):
         shares.append(_inner(pair.move, rest) / pair.curvature)
-        rest -= shares[-1] * pair.change
-        direction -= shares[-1] * pair.smooth_change
+        _add_multiple(rest, -shares[-1], pair.change)
+        _add_multiple(direction, -shares[-1], pair.smooth_change)
     direction *= scale
     for pair, share in zip(memory, reversed(shares)):
-        direction += (share - _inner(pair.change, direction) / pair.curvature) * pair.move
+        _add_multiple(direction, share - _inner(pair.change, direction) / pair.curvature, pair.move)
     return direction
 
 
@@ -274,13 +305,13 @@ def optimise(
     A step that flips a triangle has infinite energy and is shortened. It has converged when ten steps gain under
     `tolerance` of the energy, or when even the blurred gradient leads no further down.
     """
-    x = np.array(start.nodes)
+    x = np.array(start.nodes, order="C")
     energy, gradient = _evaluate(terms, x)
     smooth = _preconditioner().solve(gradient)
     energies, scale = [energy], 1.0
     memory: list[_Correction] = []
     for iteration in range(steps):
-        direction = tangential(_direction(gradient, smooth, scale, memory), x)
+        direction = _along_sphere(_direction(gradient, smooth, scale, memory), x)
         found = _line_search(terms, x, energy, gradient, direction)
         if found is None:
             if not memory:

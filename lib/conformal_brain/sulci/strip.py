@@ -1,9 +1,11 @@
 """A conformal chart of the strip round a curve, and the energy E_principal of Lui §5.2 in it."""
 
+import math
+
 import numpy as np
 from scipy import sparse
 
-from .._runtime.base import Array, dot
+from .._runtime.base import Array, compiled, dot
 from ..mesh.core import Mesh
 from ..mesh.operators import gradient, hat_gradients, laplacian
 from ..mesh.points import SurfacePoints
@@ -20,6 +22,28 @@ def _flattened(mesh: Mesh, pins: Array) -> Array:
     matrix = sparse.block_array([[stiffness, -area], [area, stiffness]])
     uv = Cholesky(matrix, np.r_[pins, pins + n]).solve(np.zeros(2 * n), np.array([0.0, 1, 0, 0]))
     return uv[:n] + 1j * uv[n:]
+
+
+@compiled
+def _energy(curve: Array, corners: Array, weights: Array, hats: Array, field: Array, potential: Array, slope: Array) -> tuple[float, float]:
+    """The sums for `Strip.energy`. Each segment's middle has its face's `corners`, their `weights` and their `hats`."""
+    principal = height = 0.0
+    for s in range(len(curve) - 1):
+        step, mixed = curve[s + 1] - curve[s], 0j
+        for c in range(3):
+            mixed += weights[s, c] * field[corners[s, c]]
+            height += weights[s, c] * potential[corners[s, c]]
+        relative = step * step * mixed.conjugate()
+        half = math.atan2(relative.imag, relative.real) / 2  # ψ / 2
+        principal += 2 - 2 * math.cos(half)
+        by_step, by_middle = math.sin(half) * 2j * step * (1 / (step.real**2 + step.imag**2)), 0j
+        for c in range(3):
+            # What the corner's weight adds to the field's angle.
+            turning = (field[corners[s, c]] * mixed.conjugate()).imag / (mixed.real**2 + mixed.imag**2)
+            by_middle += (potential[corners[s, c]] - math.sin(half) * turning) * hats[s, c]
+        slope[s] += 0.5 * by_middle - by_step
+        slope[s + 1] += 0.5 * by_middle + by_step
+    return principal, height
 
 
 class Strip:
@@ -55,14 +79,7 @@ class Strip:
         A segment's energy changes with its direction and with the place of its middle. Both of its ends get half of the
         second gradient, and the first with opposite signs.
         """
-        step, middle = np.diff(curve), self.locate((curve[1:] + curve[:-1]) / 2, hints[:-1])
-        corners, hats = self.mesh.faces[middle.faces], self._hats[middle.faces]
-        field = middle._mixed(self.field)
-        psi = np.angle(step**2 * field.conj())
-        by_step = np.sin(psi / 2) * 2j / step.conj()
-        turning = (self.field[corners] / field[:, None]).imag  # what each corner's weight adds to the field's angle
-        by_middle = ((self.potential[corners] - np.sin(psi / 2)[:, None] * turning) * hats).sum(1)
-        slope = np.append(by_middle / 2 - by_step, 0)
-        slope[1:] += by_middle / 2 + by_step
-        slope /= len(step)
-        return float(np.mean(2 - 2 * np.cos(psi / 2))), float(middle._mixed(self.potential).mean()), slope
+        middle, slope = self.locate((curve[1:] + curve[:-1]) / 2, hints[:-1]), np.zeros(len(curve), complex)
+        corners, hats = self.mesh.faces.take(middle.faces, 0), self._hats.take(middle.faces, 0)
+        principal, height = _energy(curve, corners, middle.weights, hats, self.field, self.potential, slope)
+        return principal / len(middle), height / len(middle), slope / len(middle)

@@ -5,8 +5,7 @@ from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
-from scipy import ndimage
-from scipy.linalg import solveh_banded
+from scipy.linalg.lapack import dptsv
 
 from .._runtime.arguments import COSTS, VERTEX_IDS, Shaped, validated
 from .._runtime.base import Array, Callback, norm
@@ -36,7 +35,7 @@ _FEWEST_SEGMENTS = 4
 
 _STEPS = 200
 _STIFFNESS = 9.0  # smooths the gradient over about √9 = 3 points
-_TANGENT_BLUR = 2.0  # in points
+_TANGENT_BLUR = np.exp(-((np.arange(-8, 9) / 2) ** 2) / 2)  # a Gaussian with a deviation of 2 points
 _FIRST_MOVE, _LONGEST_MOVE, _SHORTEST_MOVE = 0.3, 0.5, 1e-3  # the largest move of a point in one step
 _GROWTH = 1.5  # that move grows by this factor after a step that succeeds, and is halved after one that fails
 _LEAP = 3  # a step fails if a point goes so many times further on the surface than was meant
@@ -159,7 +158,7 @@ class Tracer:
         mesh = self.mesh
         width = min(_STRIP_REACH * self.scale, arc_lengths(mesh.vertices[path])[-1] / 3)
         near = mesh.topology.dilate(edge_distances(mesh, path, limit=width) < np.inf)
-        faces = np.flatnonzero(near[mesh.faces].all(1))
+        faces = np.flatnonzero(np.logical_and.reduce(near.take(mesh.faces.T)))
         if near[mesh.topology.used].all() and not mesh.topology.boundaries:
             faces = faces[:-1]  # a closed surface needs a hole to lie flat
         part, ids = mesh.submesh(faces)
@@ -217,11 +216,14 @@ def _downhill(curve: Array, slope: Array, chart_per_mm: Array) -> Array:
     The ends stay. The gradient g is smoothed along the curve, which allows steps of a useful size: the move m solves
     the tridiagonal system m - stiffness · m'' = g.
     """
-    tangent = np.exp(1j * np.angle(ndimage.gaussian_filter1d(np.gradient(curve), _TANGENT_BLUR)))
+    reach = len(_TANGENT_BLUR) // 2
+    place = np.arange(-reach, len(curve) + reach) % (2 * len(curve))
+    mirrored = np.minimum(place, 2 * len(curve) - 1 - place)  # the blur is reflected at the ends
+    padded = np.concatenate([[2 * curve[0] - curve[1]], curve, [2 * curve[-1] - curve[-2]]])
+    tangent = np.exp(1j * np.angle(np.convolve((padded[2:] - padded[:-2])[mirrored], _TANGENT_BLUR, "valid")))
     across = 1j * tangent * chart_per_mm
-    gradient = (slope * across.conj()).real[1:-1]
-    bands = np.array([np.full(len(gradient), -_STIFFNESS), np.full(len(gradient), 1 + 2 * _STIFFNESS)])
-    move = np.r_[0, solveh_banded(bands, gradient), 0]
+    gradient, move = (slope * across.conj()).real[1:-1], np.zeros(len(curve))
+    move[1:-1] = dptsv(np.full(len(gradient), 1 + 2 * _STIFFNESS), np.full(len(gradient) - 1, -_STIFFNESS), gradient)[2]
     return -across * move / (np.abs(move).max() + 1e-300)
 
 
