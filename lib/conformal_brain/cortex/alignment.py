@@ -35,12 +35,14 @@ STAGES = (
     Stage(bands=(1, 0, 0, 0), position=24.0, strain=6.75),
     Stage(bands=(0.3, 1, 0, 0), position=16.0, strain=3.6),
     Stage(bands=(0, 0.6, 1, 0.3), position=16.0, strain=2.25),
-    Stage(bands=(0, 0.5, 1, 0.8), position=1.0, strain=2.25),
+    Stage(bands=(0, 0.5, 1, 0.8), position=1.0, strain=2.7),
 )
 """From coarse to fine.
 
 Position keeps a sulcus from matching its neighbour. It misleads where heads differ, so the last stage cuts it.
 """
+FINE_STAGES = (STAGES[2]._replace(position=6.0), STAGES[3])
+"""For two hemispheres that are each aligned to the template already, and so need less of their position."""
 _EVENNESS = 0.3  # the weight in the strain of a change of area, against that of a change of angles
 _STEPS, _TOLERANCE = 400, 4e-3  # the most steps of a stage, and the tolerance of the last; see `warp.optimise`
 _ROUGH = 3e-2  # the tolerance of the others, which only give the next its start
@@ -149,7 +151,9 @@ def _by_parameters(x: Array, points: Array, pull: Array) -> Array:
     """
     further = pull.sum(0) + 1j * np.cross(points, pull).sum(0)
     cross = -1j * np.cross(np.eye(3), _UNIT * (x[3:] + 1j * x[:3]))
-    angle = np.sqrt(-np.trace(cross @ cross) / 2)  # complex; by Rodrigues' formula, the integral is quadratic in `cross`
+    angle = np.sqrt(
+        -np.trace(cross @ cross) / 2
+    )  # complex; by Rodrigues' formula, the integral is quadratic in `cross`
     second = (1 - np.sinc(angle / np.pi)) / angle**2 if abs(angle) > _SMALL_ANGLE else 1 / 6
     integral = np.eye(3) + np.sinc(angle / (2 * np.pi)) ** 2 / 2 * cross + second * cross @ cross
     gradient = _UNIT * integral.conj().T @ further
@@ -215,16 +219,17 @@ def depth_warp(
     # A face is as stiff as the mean of its shares of the cortex and of the sphere, so an empty one still resists.
     per_face = masses[sphere.faces].mean(1)
     stiffness = (per_face / per_face.sum() + sphere.face_areas / sphere.area) / 2
-    current, level, seen = start, moving.level, None
+    current, level, hints = start, moving.level, None
     image = at_level(np.c_[fixed.depth, fixed.position], level)
     for stage in stages:
-        seen = icosphere_locator(level)(current.nodes, seen and seen.faces)
+        seen = icosphere_locator(level)(current.nodes, hints)
+        hints = seen.faces
         scales = np.sqrt(np.r_[stage.bands, [stage.position] * 3])  # the differences are squared
         fitted = np.c_[position, np.ones(len(position))] @ affine_fit(position, seen._mixed(image[:, -3:]), masses)
         own = np.c_[depth, fitted] * scales
         terms = [
             warp.strain(0.0, stage.strain * stiffness, _EVENNESS),
-            warp.squared_difference(own[:, scales > 0], (image * scales)[:, scales > 0], masses, level, seen.faces),
+            warp.squared_difference(own[:, scales > 0], (image * scales)[:, scales > 0], masses, level, hints),
         ]
         tolerance = _TOLERANCE if stage is stages[-1] else _ROUGH
         current = warp.optimise(current, [*terms, *extra], _STEPS, tolerance, callback)

@@ -136,7 +136,9 @@ def _sphere_laplacian(level: int) -> sparse.csr_array:
 
 
 def refined_maps(coarse: DepthMaps, mapping: SphericalMap) -> DepthMaps:
-    """The maps at LEVEL. The position and the coarse bands are smooth enough to be interpolated from a coarser level."""
+    """The maps at LEVEL. The position and the coarse bands are smooth enough to be interpolated from `coarse`."""
     fine, smooth = DepthEquations.on_icosphere(mapping), interpolation(coarse.level, LEVEL)
-    depth = np.column_stack([smooth @ coarse.depth[:, :_COARSE_BANDS], *(fine.band(*band) for band in BANDS[_COARSE_BANDS:])])
+    depth = np.column_stack(
+        [smooth @ coarse.depth[:, :_COARSE_BANDS], *(fine.band(*band) for band in BANDS[_COARSE_BANDS:])]
+    )
     return DepthMaps(fine.share, depth, smooth @ coarse.position)

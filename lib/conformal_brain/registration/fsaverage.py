@@ -86,5 +86,5 @@ def atlas(side: str) -> Atlas:
     keys, colours = _ids(np.arange(len(REGIONS)), side).tolist(), (load("standard_grids")[1]["colours"] / 255).tolist()
     regions = {key: (name, (r, g, b, 1.0)) for key, name, (r, g, b) in zip(keys, REGIONS, colours)}
     regions[0] = ("unknown", (0.0, 0.0, 0.0, 0.0))
-    target = Target(depth, position, cortex, Warp(unit(bridge)))
+    target = Target(depth, position, cortex, Warp(unit(bridge)), arrays["reliability"].astype(float))
     return Atlas(target, _ids(arrays["regions"], side), regions, _Grids(side))

@@ -27,9 +27,9 @@ POSITION_BLUR = 4.0
 """In mm: enough to smooth a bank, and little enough to tell it from the next."""
 WALL_WEIGHT = 1e-3
 """The weight of the medial wall in the equations for depth. With 0 they would have no solution there."""
-EVENNESS = 1.5
+EVENNESS = 1.0
 """The weight of a change of area, against that of a change of angles."""
-BAND_WEIGHTS, POSITION_WEIGHT, STRAIN_WEIGHT = (1.0, 0.3), 30.0, 0.6
+BAND_WEIGHTS, POSITION_WEIGHT, STRAIN_WEIGHT = (1.0, 0.3), 30.0, 0.8
 """The weights of the energy's terms. Position, which varies slowly, keeps a sulcus from matching its neighbour.
 
 With EVENNESS, they gave seven people the best overlap of regions at an area error under 0.55. The optimum is flat.
@@ -49,12 +49,20 @@ class Target:
         (k,) 1 on the cortex and for one edge beyond it, about 3 mm; 0 on the rest of the medial wall.
     bridge : Warp
         From the conformal sphere of the template that names the sulci, to fsaverage's sphere.
+    reliability : Array
+        (k, 5) factors on the weights of depth and position, with mean 1: larger where people differ less.
     """
 
     depth: Array
     position: Array
     cortex: Array
     bridge: Warp
+    reliability: Array
+
+
+def grid_on_subject(to_template: Warp, target: Target) -> Warp:
+    """From fsaverage's sphere to a subject's conformal one, by way of the template's."""
+    return Warp.of(lambda nodes: to_template.backwards(target.bridge.backwards(nodes)))
 
 
 def cortex_depth_maps(mapping: SphericalMap, grid: Array, cortex: Array) -> DepthMaps:
@@ -70,24 +78,26 @@ def cortex_depth_maps(mapping: SphericalMap, grid: Array, cortex: Array) -> Dept
     return DepthEquations(stiffness, scale * masses + LEAST_MASS, curvature, moments).maps(BANDS, POSITION_BLUR)
 
 
-def _quadratic_fit(own: Array, seen: Array, weights: Array) -> Array:
-    """Positions after the quadratic map of space that brings them nearest to those seen: heads differ in shape."""
-    x, y, z = own.T
-    terms, root = np.c_[np.ones(len(own)), own, own**2, x * z, y * x, z * y], np.sqrt(weights)[:, None]
-    return terms @ np.linalg.lstsq(terms * root, seen * root)[0]
+def features(own: DepthMaps, target: Target) -> Array:
+    """(k, 5) the depth, and the position after the quadratic map of space that brings it nearest to fsaverage's.
+
+    That map takes up the difference between the shapes of the heads.
+    """
+    (x, y, z), root = own.position.T, np.sqrt(own.share * target.cortex)[:, None]
+    terms = np.c_[np.ones(len(x)), own.position, own.position**2, x * z, y * x, z * y]
+    return np.c_[own.depth, terms @ np.linalg.lstsq(terms * root, target.position * root)[0]]
 
 
 def refined_warp(own: DepthMaps, grid: Array, target: Target, callback: Callback) -> Warp:
     """Move the nodes, which start on the icosphere. A face is at rest with the angles and the area of its cortex."""
-    sphere, weights = icosphere(warp.LEVEL), own.share * target.cortex
+    sphere = icosphere(warp.LEVEL)
     density = own.share / sphere.vertex_areas * (target.cortex @ sphere.vertex_areas)
     rest = sphere.face_areas * (density + 1 - target.cortex)[sphere.faces].mean(1)  # the wall keeps fsaverage's area
     stiffness = (rest + sphere.face_areas) / (rest + sphere.face_areas).sum()
-    scales = np.sqrt(np.r_[BAND_WEIGHTS, [POSITION_WEIGHT] * 3])
-    mine = np.c_[own.depth, _quadratic_fit(own.position, target.position, weights)]
+    weights = np.outer(own.share * target.cortex, np.r_[BAND_WEIGHTS, [POSITION_WEIGHT] * 3]) * target.reliability
     terms = [
         warp.strain(0.0, STRAIN_WEIGHT * stiffness, EVENNESS, grid, rest),
-        warp.squared_difference(mine * scales, np.c_[target.depth, target.position] * scales, weights, warp.LEVEL),
+        warp.squared_difference(features(own, target), np.c_[target.depth, target.position], weights, warp.LEVEL),
     ]
     return warp.optimise(Warp(sphere.vertices), terms, _STEPS, _TOLERANCE, callback)
 

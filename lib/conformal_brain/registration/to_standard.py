@@ -10,15 +10,14 @@ from ..cortex.hemisphere import RECOGNISED, PreparedHemisphere
 from ..errors import MeshError, warn
 from ..mesh.core import Mesh
 from ..mesh.spherical.unflip import unflipped
-from ..sphere.warp import Warp
 from ..sulci.hemisphere import Hemisphere, hemisphere as as_hemisphere
 from .fsaverage import atlas
 from .resampling import interpolation, resampled
 from .standard import Atlas, Standard
-from .standard_fit import cortex_depth_maps, depth_correlation, refined_warp
+from .standard_fit import cortex_depth_maps, depth_correlation, grid_on_subject, refined_warp
 
 LEAST_CORRELATION = 0.75
-"""A lower correlation of sulcal depth with fsaverage's gets a quality warning. Sound hemispheres reach 0.85."""
+"""A lower correlation of sulcal depth with fsaverage's gets a quality warning. Sound hemispheres reach 0.82."""
 MOST_WALL = 0.25
 """A larger share of medial wall gets a quality warning. It is under a fifth unless other tissue is attached."""
 _AREAS_CM2 = (50, 5000)
@@ -54,7 +53,7 @@ def standardised(subject: PreparedHemisphere, atlas: Atlas, callback: Callback =
     to_template = subject.to_template
 
     # 3. The template's warp to fsaverage is stored. Invert both warps, to lay fsaverage's grid on the subject.
-    grid = Warp.of(lambda nodes: to_template.backwards(target.bridge.backwards(nodes)))
+    grid = grid_on_subject(to_template, target)
 
     # 4. Measure the depth again on that grid, of the cortex alone, and warp it onto fsaverage's.
     own = cortex_depth_maps(conformal, grid.nodes, target.cortex)

@@ -168,7 +168,7 @@ def attraction(points: Array, targets: Array, weights: Array) -> Term:
 def _compare(
     x: Array, own: Array, weights: Array, sphere: Array, faces: Array, twin: Array, found: Array, image: Array
 ) -> tuple[float, Array]:
-    """The energy of `squared_difference` and its gradient. The face in which each node was `found` is brought up to date.
+    """The energy of `squared_difference` and its gradient. It updates the face in which each node was `found`.
 
     An icosphere is a Delaunay triangulation, so a walk across the edge with the least weight always arrives.
     """
@@ -188,12 +188,12 @@ def _compare(
         scale, by_u, by_v, by_w = 1 / (u + v + w), 0.0, 0.0, 0.0
         for channel in range(own.shape[1]):
             value = (u * image[i, channel] + v * image[j, channel] + w * image[k, channel]) * scale
-            gap = value - own[node, channel]
-            energy += weights[node] * gap**2
+            gap = weights[node, channel] * (value - own[node, channel])
+            energy += gap * (value - own[node, channel])
             by_u += gap * (image[i, channel] - value)
             by_v += gap * (image[j, channel] - value)
             by_w += gap * (image[k, channel] - value)
-        scale *= 2 * weights[node]
+        scale *= 2
         _add_to(gradient, node, scale * by_u, bc, scale * by_v, ca, scale * by_w, ab)
     return energy, gradient
 
@@ -201,10 +201,11 @@ def _compare(
 def squared_difference(own: Array, image: Array, weights: Array, level: int, hints: Array | None = None) -> Term:
     """Σ weight |image(φ(node)) - own(node)|², for `own` (nodes, c) and `image` (k, c) on the icosphere of `level`.
 
-    `hints` are faces of that icosphere near which the nodes will first lie.
+    `weights` are (nodes,) or (nodes, c). `hints` are faces of that icosphere near which the nodes will first lie.
     """
     sphere, found = icosphere(level), None if hints is None else hints.copy()
     own, image = np.ascontiguousarray(own, float), np.ascontiguousarray(image, float)
+    weights = np.array(np.broadcast_to(weights.reshape(len(own), -1), own.shape), order="C")
 
     def term(x: Array) -> tuple[float, Array]:
         nonlocal found

@@ -25,7 +25,9 @@ def _flattened(mesh: Mesh, pins: Array) -> Array:
 
 
 @compiled
-def _energy(curve: Array, corners: Array, weights: Array, hats: Array, field: Array, potential: Array, slope: Array) -> tuple[float, float]:
+def _energy(
+    curve: Array, corners: Array, weights: Array, hats: Array, field: Array, potential: Array, slope: Array
+) -> tuple[float, float]:
     """The sums for `Strip.energy`. Each segment's middle has its face's `corners`, their `weights` and their `hats`."""
     principal = height = 0.0
     for s in range(len(curve) - 1):
