@@ -3,6 +3,7 @@ import pytest
 
 import conformal_brain as cb
 from conformal_brain.cortex import alignment
+from conformal_brain.mesh.spherical.locate import SphereLocator
 from conformal_brain.registration import mean_dice, on_sphere
 from conformal_brain.sphere import warp
 
@@ -167,3 +168,24 @@ def test_a_cohort_goes_on_without_a_bad_subject_and_mirrors_right_sides(cortex, 
 def test_the_average_of_copies_is_the_brain(cortex, prepared):
     mean = cb.average({"a": prepared, "b": prepared}, method="landmarks", reference="a", jobs=1)
     assert np.abs(mean.mesh.vertices - cortex.vertices).max() < 1e-3 and mean.variability.max() < 1e-3
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_many_directions_are_located_as_a_few_are(seed):
+    """Many start from a table and a few from a tree. The axes lie on the table's outer walls."""
+    sphere, rng = cb.mesh.icosphere(4), np.random.default_rng(seed)
+    points = sphere.vertices + rng.uniform(-0.5, 0.5, 3)
+    points /= np.linalg.norm(points, axis=1, keepdims=True)
+    directions = np.r_[np.eye(3), -np.eye(3), rng.normal(size=(12_000, 3))]
+    locate = SphereLocator(sphere, points)
+    found = locate(directions)
+    assert np.array_equal(found.faces[:500], locate(directions[:500]).faces)
+    assert np.abs(np.cross(found.sample(points), directions)).max() < 1e-10
+
+
+def test_a_difference_is_found_from_the_far_side_of_the_sphere_and_weighted_by_channel():
+    sphere = cb.mesh.icosphere(4)
+    x, weights = np.array(sphere.vertices), np.tile([1.0, 0, 2], (len(sphere.vertices), 1))
+    term = warp.squared_difference(x, x, weights, 4)
+    assert term(x)[0] == pytest.approx(0, abs=1e-20)
+    assert term(-x)[0] == pytest.approx(4 * len(x))  # Σ 4 x² is 4 n / 3 along each axis

@@ -11,6 +11,7 @@ from scipy.spatial.transform import Rotation
 
 import conformal_brain as cb
 from conformal_brain._runtime.base import unit
+from conformal_brain.registration.fsaverage import atlas
 from conformal_brain.registration.resampling import resampled, transfer
 
 D = cb.datasets
@@ -170,3 +171,15 @@ def test_workbench_resamples_with_our_sphere_as_we_do(result, cortex, space, tmp
     subprocess.run(line.split(), cwd=tmp_path, check=True)
     gaps = nib.load(tmp_path / "out.shape.gii").agg_data() - result.to_space(values, space, mask_wall=False)
     assert gaps.std() < 0.03 * values.std()
+
+
+@pytest.mark.parametrize("side", ["left", "right"])
+def test_depth_counts_most_where_people_are_known_to_differ_least(side):
+    """Primary folds vary less than those of association cortex (Fischl et al. 2008). The weights saw no region."""
+    found = atlas(side)
+    weight = cb.mesh.closest_points(cb.mesh.icosphere(5), found.grid("fsaverage5")[0].vertices).sample(
+        found.target.reliability[:, 0]
+    )
+    mean = {name: weight[found.labels == key].mean() for key, (name, _) in found.regions.items()}
+    assert np.average(found.target.reliability, 0, found.target.cortex) == pytest.approx(1, abs=1e-3)
+    assert min(mean["precentral"], mean["insula"]) > 1.2 * max(mean["inferiorparietal"], mean["rostralmiddlefrontal"])

@@ -35,14 +35,12 @@ STAGES = (
     Stage(bands=(1, 0, 0, 0), position=24.0, strain=6.75),
     Stage(bands=(0.3, 1, 0, 0), position=16.0, strain=3.6),
     Stage(bands=(0, 0.6, 1, 0.3), position=16.0, strain=2.25),
-    Stage(bands=(0, 0.5, 1, 0.8), position=1.0, strain=2.7),
+    Stage(bands=(0, 0.5, 1, 0.8), position=1.0, strain=2.25),
 )
 """From coarse to fine.
 
 Position keeps a sulcus from matching its neighbour. It misleads where heads differ, so the last stage cuts it.
 """
-FINE_STAGES = (STAGES[2]._replace(position=6.0), STAGES[3])
-"""For two hemispheres that are each aligned to the template already, and so need less of their position."""
 _EVENNESS = 0.3  # the weight in the strain of a change of area, against that of a change of angles
 _STEPS, _TOLERANCE = 400, 4e-3  # the most steps of a stage, and the tolerance of the last; see `warp.optimise`
 _ROUGH = 3e-2  # the tolerance of the others, which only give the next its start

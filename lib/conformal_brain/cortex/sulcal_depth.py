@@ -25,8 +25,6 @@ BANDS = ((25.0, 9.0), (12.0, 4.5), (6.0, 2.5), (2.0, 2.0))
 """Each band of depth keeps the folds between two sizes in mm, the larger first. The bands run from coarse to fine."""
 MAIN_BAND = 1
 """The band that is shown as a hemisphere's depth, and compared with the template's."""
-_COARSE_BANDS = 2
-"""So many bands are blurred by more than the 3 mm between the nodes of the next coarser icosphere."""
 LEAST_MASS = 1e-6
 """This area in mm² is added to every node's, because some nodes have no vertex of the mesh near them."""
 _ONE_SIGMA = (0.16, 0.5, 0.84)  # the quantiles of a normal distribution at its mean and one deviation either side
@@ -136,9 +134,7 @@ def _sphere_laplacian(level: int) -> sparse.csr_array:
 
 
 def refined_maps(coarse: DepthMaps, mapping: SphericalMap) -> DepthMaps:
-    """The maps at LEVEL. The position and the coarse bands are smooth enough to be interpolated from `coarse`."""
+    """The maps at LEVEL. The position and the first band are smooth enough to be interpolated from `coarse`."""
     fine, smooth = DepthEquations.on_icosphere(mapping), interpolation(coarse.level, LEVEL)
-    depth = np.column_stack(
-        [smooth @ coarse.depth[:, :_COARSE_BANDS], *(fine.band(*band) for band in BANDS[_COARSE_BANDS:])]
-    )
+    depth = np.column_stack([smooth @ coarse.depth[:, 0], *(fine.band(*band) for band in BANDS[1:])])
     return DepthMaps(fine.share, depth, smooth @ coarse.position)

@@ -13,7 +13,7 @@ from functools import partial
 import numpy as np
 
 from .._runtime.base import Array, Callback, unit
-from ..cortex.alignment import FINE_STAGES, STAGES, Stage, depth_warp
+from ..cortex.alignment import STAGES, Stage, depth_warp
 from ..cortex.sulcal_depth import DepthMaps
 from ..errors import warn
 from ..mesh.remesh import icosphere
@@ -100,7 +100,7 @@ def _warp_by_depth(moving: Features, fixed: Features, pairs: Pairs | None, weigh
     one, other = moving.to_template, fixed.to_template
     stages: Sequence[Stage]
     if one and other:
-        start, stages = Warp.of(lambda directions: other.backwards(one(directions))), FINE_STAGES
+        start, stages = Warp.of(lambda directions: other.backwards(one(directions))), STAGES[1:]
     else:
         assert pairs  # a surface that does not resemble the template is refused unless it has landmarks
         start, stages = Warp.of(fit_moebius(*pairs.stacked())), STAGES

@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._runtime.base import Array, Callback, compiled, dot, unit
+from .._runtime.base import Array, Callback, compiled, compiled_in_any_order, dot, unit
 from ..mesh.operators import halfedge_weights, laplacian, mass
 from ..mesh.remesh import icosphere
 from ..mesh.solver import Cholesky
@@ -80,17 +80,17 @@ class Warp:
         return unit(SphereLocator(icosphere(LEVEL), self.nodes)(directions).points)
 
 
-@compiled
+@compiled_in_any_order
 def _row(array: Array, i: int) -> Vector:
     return array[i, 0], array[i, 1], array[i, 2]
 
 
-@compiled
+@compiled_in_any_order
 def _cross(a: Vector, b: Vector) -> Vector:
     return a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]
 
 
-@compiled
+@compiled_in_any_order
 def _dot(a: Vector, b: Vector) -> float:
     return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
 
@@ -100,7 +100,7 @@ def _minus(a: Vector, b: Vector) -> Vector:
     return a[0] - b[0], a[1] - b[1], a[2] - b[2]
 
 
-@compiled
+@compiled_in_any_order
 def _add_to(array: Array, i: int, r: float, a: Vector, s: float, b: Vector, t: float, c: Vector) -> None:
     """Add r a + s b + t c to row i."""
     array[i, 0] += r * a[0] + s * b[0] + t * c[0]
@@ -108,7 +108,7 @@ def _add_to(array: Array, i: int, r: float, a: Vector, s: float, b: Vector, t: f
     array[i, 2] += r * a[2] + s * b[2] + t * c[2]
 
 
-@compiled
+@compiled_in_any_order
 def _strain(
     x: Array, faces: Array, cot: Array, rest: Array, harmonic: float, stiffness: Array, evenness: float
 ) -> tuple[float, Array]:
@@ -164,7 +164,7 @@ def attraction(points: Array, targets: Array, weights: Array) -> Term:
     return term
 
 
-@compiled
+@compiled_in_any_order
 def _compare(
     x: Array, own: Array, weights: Array, sphere: Array, faces: Array, twin: Array, found: Array, image: Array
 ) -> tuple[float, Array]:
@@ -228,8 +228,12 @@ class _Correction(NamedTuple):
     """move · change, which is positive."""
 
 
+@compiled_in_any_order
 def _inner(a: Array, b: Array) -> float:
-    return float(np.einsum("ij,ij", a, b))
+    one, other, total = a.reshape(-1), b.reshape(-1), 0.0
+    for i in range(len(one)):
+        total += one[i] * other[i]
+    return total
 
 
 @compiled
