@@ -13,7 +13,7 @@ import psutil
 
 import conformal_brain as cb
 
-_MOST_SECONDS, _MOST_MEGABYTES = 180, 3000  # the aim, for a 1 mm scan on two cores
+_MOST_SECONDS, _MOST_MEGABYTES = 60, 3000  # the aim, for a 1 mm scan on two cores
 _POLL_SECONDS = 0.1
 _COMMAND = "import sys; from conformal_brain.cli.main import main; sys.exit(main())"
 
