@@ -60,14 +60,15 @@ def key_of(*parts: Any) -> str:
 def get(key: str) -> Any:
     """What `put` kept under the key, or None."""
     try:
-        return _memory().store_backend.load_item([key], verbose=0)
+        return pickle.loads(_memory().store_backend.load_item([key], verbose=0))
     except (KeyError, OSError, EOFError, pickle.UnpicklingError):  # never kept, or being removed, or damaged
         return None
 
 
 def put(key: str, value: Any) -> None:
+    """joblib gets bytes, because its own pickler takes ten times as long over many small arrays."""
     with suppress(OSError):  # a read-only home, or another process is removing the same files
-        _memory().store_backend.dump_item([key], value, verbose=0)
+        _memory().store_backend.dump_item([key], pickle.dumps(value, 4), verbose=0)
         _memory().reduce_size(MOST_BYTES)
 
 

@@ -58,19 +58,16 @@ def proportions(mesh: Mesh) -> Array:
 
 
 @compiled
-def _nearest(one: Array, other: Array) -> tuple[Array, Array]:
-    """Nearest neighbours from `one` to `other`, and back. For so few points, brute force beats a k-d tree."""
-    forth, back = np.zeros(len(one), np.int64), np.zeros(len(other), np.int64)
-    least_back = np.full(len(other), np.inf)
-    for i in range(len(one)):
-        least = np.inf
-        for j in range(len(other)):
-            square = (one[i, 0] - other[j, 0]) ** 2 + (one[i, 1] - other[j, 1]) ** 2 + (one[i, 2] - other[j, 2]) ** 2
-            if square < least:
-                least, forth[i] = square, j
-            if square < least_back[j]:
-                least_back[j], back[j] = square, i
-    return forth, back
+def _nearest(x: Array, y: Array, z: Array, other: Array) -> Array:
+    """The nearest row of `other` to each point. For so few, brute force in vector instructions beats a k-d tree."""
+    found, least = np.zeros(len(x), np.int64), np.full(len(x), np.inf)
+    for j in range(len(other)):
+        a, b, c = other[j, 0], other[j, 1], other[j, 2]
+        for i in range(len(x)):
+            square = (x[i] - a) ** 2 + (y[i] - b) ** 2 + (z[i] - c) ** 2
+            found[i] = j if square < least[i] else found[i]
+            least[i] = min(square, least[i])
+    return found
 
 
 class _Pair:
@@ -83,7 +80,8 @@ class _Pair:
         """Run ICP from a (4, 3) transform; also give the r.m.s. residual. Matching both ways prevents shrinkage."""
         design = np.c_[self.moving, np.ones(len(self.moving))]
         for _ in range(steps):
-            forth, back = _nearest(design @ transform, self.fixed)
+            moved, last = design @ transform, transform
+            forth, back = _nearest(*moved.T.copy(), self.fixed), _nearest(*self.fixed.T.copy(), moved)
             source, target = np.r_[design, design[back]], np.r_[self.fixed[forth], self.fixed]
             if rigid:
                 middle = source[:, :3].mean(0)
@@ -91,6 +89,8 @@ class _Pair:
                 transform = np.vstack([rotation, target.mean(0) - middle @ rotation])
             else:
                 transform = np.linalg.lstsq(source, target)[0]
+            if np.array_equal(transform, last):
+                break
         return transform, float(np.sqrt(((source @ transform - target) ** 2).sum(1).mean()))
 
 

@@ -11,10 +11,11 @@ sides in mm.
 from dataclasses import dataclass
 
 import numpy as np
+from numpy import uint64
 from scipy import ndimage
 
 from ..._runtime.arguments import validated
-from ..._runtime.base import Array, Callback, compiled
+from ..._runtime.base import Array, Callback, compiled, compiled_in_any_order
 from ..._runtime.limits import LIMITS, POSITIVE, Range
 from ...errors import ConformalBrainError, warn
 from ...mesh.voxels.image import Volume, nonzero
@@ -79,30 +80,30 @@ def signed_distance(mask: Volume) -> Volume:
     return mask.like(np.where(inside, half - inner, outer - half).astype(np.float32))
 
 
-@compiled
+@compiled_in_any_order
 def _advance(psi: Array, phi: Array, band: Array, stride: Array, h: Array, nu: float, dt: float) -> None:
     """One explicit step of (23): central differences for curvature, upwind ones for inflation and advection.
 
     The curvature's term |∇Ψ| div(∇Ψ/|∇Ψ|) is ΔΨ less the second derivative along the normal, `bending / square`.
+    Indices are unsigned, which saves numba's test for negative ones.
     """
-    change, g = np.empty(len(band), np.float32), np.empty(3)
+    change, sign = np.empty(len(band), np.float32), 1.0 if nu > 0 else -1.0
+    steps, per_mm = (uint64(stride[0]), uint64(stride[1]), uint64(stride[2])), (1 / h[0], 1 / h[1], 1 / h[2])
     for b in range(len(band)):
-        v = band[b]
+        v = uint64(band[b])
         square = upwind = advection = bending = laplace = 0.0
-        for a in range(3):
-            back, ahead = (psi[v] - psi[v - stride[a]]) / h[a], (psi[v + stride[a]] - psi[v]) / h[a]
-            g[a] = (back + ahead) / 2
-            square += g[a] ** 2
-            laplace += (ahead - back) / h[a]
-            bending += g[a] ** 2 * (ahead - back) / h[a]
-            upwind += max(ahead, -back, 0.0) ** 2 if nu > 0 else max(back, -ahead, 0.0) ** 2
-            slope = (phi[v + stride[a]] - phi[v - stride[a]]) / (2 * h[a])
-            advection += slope * (ahead if slope > 0 else back)
-        for a in range(3):
-            c = (a + 1) % 3
-            s, t = stride[a], stride[c]
-            mixed = psi[v + s + t] - psi[v + s - t] - psi[v - s + t] + psi[v - s - t]
-            bending += g[a] * g[c] * mixed / (2 * h[a] * h[c])
+        for a, c in ((0, 1), (1, 2), (2, 0)):
+            s, t = steps[a], steps[c]
+            back, ahead = (psi[v] - psi[v - s]) * per_mm[a], (psi[v + s] - psi[v]) * per_mm[a]
+            first, second = (back + ahead) / 2, (ahead - back) * per_mm[a]
+            across = (psi[v + t] - psi[v - t]) * per_mm[c] / 2
+            mixed = (psi[v + s + t] - psi[v + s - t] - psi[v - s + t] + psi[v - s - t]) * per_mm[a] * per_mm[c] / 4
+            square += first**2
+            laplace += second
+            bending += first**2 * second + 2 * first * across * mixed
+            upwind += max(sign * ahead, -sign * back, 0.0) ** 2
+            slope = (phi[v + s] - phi[v - s]) * per_mm[a] / 2
+            advection += max(slope, 0.0) * ahead + min(slope, 0.0) * back
         change[b] = dt * (phi[v] * (laplace - bending / (square + 1e-12) + nu * np.sqrt(upwind)) + advection)
     for b in range(len(band)):
         psi[band[b]] += change[b]

@@ -1,9 +1,11 @@
 """The explicit steepest descent of E_principal on the conformal sphere (Lui §5.2), and his distance (§7)."""
 
+import math
+
 import numpy as np
 
 from ..._runtime.arguments import validated
-from ..._runtime.base import Array, Callback, compiled, dot, scatter, unit
+from ..._runtime.base import Array, Callback, compiled, scatter, unit
 from ...mesh.curvatures import Curvature
 from ...mesh.operators import gradient
 from ...mesh.points import SurfacePoints, arc_lengths, unit_speed
@@ -30,28 +32,58 @@ def field_on_sphere(mapping: SphericalMap, curvature: Curvature) -> Array:
 
 
 @compiled
-def _angles(field: Array, corners: Array, weights: Array, tangents: Array, normals: Array) -> Array:
-    """The angle ψ, within a right angle either way, from each tangent to the field interpolated between corners.
+def _segments(curve: Array, frames: Array, lengths: Array, probes: Array) -> None:
+    """Fill in each segment's tangent and normal, its length, and its middle with a nudge along each of those two."""
+    for k in range(len(curve) - 1):
+        length = radius = 0.0
+        for i in range(3):
+            length += (curve[k + 1, i] - curve[k, i]) ** 2
+            radius += (curve[k + 1, i] + curve[k, i]) ** 2
+        lengths[k] = math.sqrt(length) + 1e-300
+        for i in range(3):
+            frames[k, 0, i] = (curve[k + 1, i] - curve[k, i]) / lengths[k]
+            probes[k, 2, i] = (curve[k + 1, i] + curve[k, i]) / (math.sqrt(radius) + 1e-300)
+        for i, a, b in ((0, 1, 2), (1, 2, 0), (2, 0, 1)):  # middle × tangent, which are perpendicular
+            frames[k, 1, i] = probes[k, 2, a] * frames[k, 0, b] - probes[k, 2, b] * frames[k, 0, a]
+            for d in range(2):
+                probes[k, d, i] = probes[k, 2, i] + _NUDGE * lengths[k] * frames[k, d, i]
+
+
+@compiled
+def _angles(field: Array, faces: Array, found: Array, weights: Array, frames: Array, psi: Array) -> None:
+    """Fill in the angle ψ, within a right angle either way, from each tangent to the field at its three probes.
 
     For T = G Gᵀ, a tangent t and its normal n, cos 2ψ is proportional to tᵀT t - nᵀT n, and sin 2ψ to 2 tᵀT n.
     """
-    psi = np.empty(len(corners))
-    for k in range(len(corners)):
+    for probe in range(len(found)):
         cosine = sine = 0.0
-        t, n = tangents[k], normals[k]
-        for c in range(3):
-            for i in range(3):
-                for j in range(3):
-                    entry = weights[k, c] * field[corners[k, c], i, j]
-                    cosine += entry * (t[i] * t[j] - n[i] * n[j])
-                    sine += entry * 2 * t[i] * n[j]
-        psi[k] = np.arctan2(sine, cosine) / 2
-    return psi
+        k = probe // 3
+        for i in range(3):
+            for j in range(3):
+                entry = 0.0
+                for c in range(3):
+                    entry += weights[probe, c] * field[faces[found[probe], c], i, j]
+                cosine += entry * (frames[k, 0, i] * frames[k, 0, j] - frames[k, 1, i] * frames[k, 1, j])
+                sine += entry * 2 * frames[k, 0, i] * frames[k, 1, j]
+        psi[k, probe % 3] = math.atan2(sine, cosine) / 2
 
 
-def _left_of(points: Array, tangents: Array) -> Array:
-    """Unit vectors along points × tangents. On arrays this small, `np.cross` is slower."""
-    return unit(points[:, [1, 2, 0]] * tangents[:, [2, 0, 1]] - points[:, [2, 0, 1]] * tangents[:, [1, 2, 0]])
+@compiled
+def _velocity(curve: Array, frames: Array, lengths: Array, psi: Array, velocity: Array) -> None:
+    """Add up dγ/dt from the segments on both sides of each point, and keep its part along the sphere."""
+    for k in range(len(lengths)):
+        force = -math.sin(psi[k, 2]) / lengths[k]
+        # ψ is known only up to π, so sin(2 δψ) / 2 stands for its change δψ.
+        along = math.sin(2 * (psi[k, 0] - psi[k, 2])) / (2 * _NUDGE)
+        across = math.sin(2 * (psi[k, 1] - psi[k, 2])) / (2 * _NUDGE)
+        for i in range(3):
+            turning, sliding = force * frames[k, 1, i], force * (along * frames[k, 0, i] + across * frames[k, 1, i])
+            velocity[k, i] += sliding / 2 + turning
+            velocity[k + 1, i] += sliding / 2 - turning
+    for k in range(len(curve)):
+        radial = velocity[k, 0] * curve[k, 0] + velocity[k, 1] * curve[k, 1] + velocity[k, 2] * curve[k, 2]
+        for i in range(3):
+            velocity[k, i] = velocity[k, i] - radial * curve[k, i] if 0 < k < len(lengths) else 0.0
 
 
 def _located(mapping: SphericalMap, directions: Array, hints: Array) -> SurfacePoints:
@@ -66,23 +98,13 @@ def energy_and_velocity(mapping: SphericalMap, field: Array, curve: Array, hints
     -sin ψ ∇ψ. The part along the curve is kept, as printed. The energy counts dt and not length, so that part
     bunches the points where the curve follows G, and a steep detour can come to rest as a staircase.
     """
-    steps, middles = np.diff(curve, axis=0), unit(curve[1:] + curve[:-1])
-    lengths = np.sqrt(dot(steps, steps))[:, None] + 1e-300
-    tangents = steps / lengths
-    normals = _left_of(middles, tangents)
-    here = _located(mapping, middles, hints[:-1])
-    corners = mapping.mesh.faces
-    psi = _angles(field, corners[here.faces], here.weights, tangents, normals)[:, None]
-    turning, sliding = -np.sin(psi) * normals / lengths, np.zeros_like(steps)
-    for direction in (normals, tangents):
-        beside = _located(mapping, middles + _NUDGE * lengths * direction, here.faces)
-        nudged = _angles(field, corners[beside.faces], beside.weights, tangents, normals)[:, None]
-        # ψ is known only up to π, so sin(2 δψ) / 2 stands for its change δψ.
-        sliding -= np.sin(psi) * np.sin(2 * (nudged - psi)) / (2 * _NUDGE * lengths) * direction
-    velocity = np.zeros_like(curve)
-    velocity[1:-1] = np.diff(turning, axis=0) + (sliding[1:] + sliding[:-1]) / 2
-    velocity -= dot(velocity, curve)[:, None] * curve
-    return 2 - 2 * np.cos(psi[:, 0]), velocity
+    count, velocity = len(curve) - 1, np.zeros_like(curve)
+    frames, lengths, probes = np.empty((count, 2, 3)), np.empty(count), np.empty((count, 3, 3))
+    _segments(curve, frames, lengths, probes)
+    found, psi = _located(mapping, probes.reshape(-1, 3), hints[:-1].repeat(3)), np.empty((count, 3))
+    _angles(field, mapping.mesh.faces, found.faces, found.weights, frames, psi)
+    _velocity(curve, frames, lengths, psi, velocity)
+    return 2 - 2 * np.cos(psi[:, 2]), velocity
 
 
 def descend(

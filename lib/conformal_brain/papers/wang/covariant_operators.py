@@ -396,11 +396,10 @@ class ConformalGrid:
         from skimage.measure import find_contours
 
         closed = np.pad(np.asarray(f, float), [(0, 1 if wraps else 0) for wraps in self.periodic], mode="wrap")
-        total = 0.0
-        for contour in find_contours(closed, 0):
-            xy = contour * self.spacing
-            total += np.sqrt(self.at(self.factor, (xy[1:] + xy[:-1]) / 2)) @ norm(np.diff(xy, axis=0))
-        return float(total)
+        if not (contours := find_contours(closed, 0)):
+            return 0.0
+        tails, heads = (np.vstack([xy[part] for xy in contours]) * self.spacing for part in (np.s_[:-1], np.s_[1:]))
+        return float(np.sqrt(self.at(self.factor, (tails + heads) / 2)) @ norm(heads - tails))
 
     @validated(f="nx ny")
     def geodesic_curvature(self, f: Array) -> Array:
