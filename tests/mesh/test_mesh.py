@@ -158,3 +158,12 @@ def test_mean_curvature_flow_shrinks_at_its_rate_and_taubin_does_not():
 def test_bad_arrays_are_refused(vertices, faces, message):
     with pytest.raises(cb.MeshError, match=message):
         cb.Mesh(vertices, faces)
+
+
+@pytest.mark.parametrize("spread", [0, 0.5, 5, 500])
+def test_a_few_points_find_the_same_places_as_many(spread):
+    """A few are sought among the nearby faces, and many among all."""
+    mesh, rng = cb.datasets.fsaverage(), np.random.default_rng(0)
+    points = mesh.vertices[::4] + rng.normal(0, spread, mesh.vertices[::4].shape)
+    few, many = cb.mesh.closest_points(mesh, points[:100]), cb.mesh.closest_points(mesh, points)
+    assert few.points == pytest.approx(many.points[:100], abs=1e-8)

@@ -153,7 +153,7 @@ def parser() -> argparse.ArgumentParser:
     add("folder", metavar="OUT", help="gets lectures/; it may be the folder that `course` wrote")
     add("--chapters", nargs="+", default=[], metavar="CHAPTER", help="a number, part of a name, or a notebook")
 
-    command("compile", "chapters", "compile every loop now, in about a minute, so that no later call has to", "")
+    command("compile", "chapters", "compile every loop now, so that no later call has to", "")
     command("clear", "chapters", "delete the results that are kept on disk to save time; your own folders stay", "")
 
     add = command(

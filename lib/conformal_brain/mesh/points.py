@@ -4,8 +4,10 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike
 from scipy import sparse
 
@@ -19,6 +21,8 @@ _CURVE_SAMPLES = 500
 """Points along each curve in `curve_distance`."""
 _LOCATOR_SIZE = 1e3
 """libigl has absolute tolerances, so it gets a copy of the mesh whose box is this long."""
+_FACES_PER_POINT = 20
+"""With more faces than this for each point sought, a tree of all faces would take longer to build than it saves."""
 _FLAT = 1e-13
 """A face is degenerate if twice its area is at most this fraction of the summed squared distances to its corners."""
 
@@ -221,22 +225,48 @@ class Locator:
     """Finds the closest points of a mesh, or of its `image` (n, 2) or (n, 3) under a map."""
 
     def __init__(self, mesh: Mesh, image: Array | None = None) -> None:
-        import igl
-
         self.mesh = mesh
         points = mesh.vertices if image is None else embedded(image)
         used = points[mesh.topology.used]
         self._origin, self._scale = used.min(0), _LOCATOR_SIZE / np.ptp(used, axis=0).max()
         self._points = (points - self._origin) * self._scale
-        self._tree = igl.AABB()
-        self._tree.init(self._points, mesh.faces)
+
+    def _boxes(self, faces: Array) -> Any:
+        import igl
+
+        tree = igl.AABB()
+        tree.init(self._points, faces)
+        return tree
+
+    @cached_property
+    def _all_boxes(self) -> Any:
+        return self._boxes(self.mesh.faces)
+
+    @cached_property
+    def _centres(self) -> tuple[Any, float]:
+        """A k-d tree of the faces' centres, and the largest distance from one to its corners."""
+        corners = self._points.take(self.mesh.faces.T, 0)
+        centres = corners.mean(0)
+        return scipy.spatial.cKDTree(centres, balanced_tree=False), float(norm(corners - centres).max())
+
+    def _closest(self, points: Array) -> tuple[Array, Array]:
+        """The faces and the points in them. For a few points, only the faces that can win get a tree of boxes."""
+        faces = self.mesh.faces
+        if 0 < _FACES_PER_POINT * len(points) < len(faces):
+            tree, radius = self._centres
+            reach = tree.query(points)[0] + radius
+            if np.isfinite(reach).all() and tree.query_ball_point(points, reach, return_length=True).sum() < len(faces):
+                near = np.unique(np.concatenate(tree.query_ball_point(points, reach)))
+                _, found, closest = self._boxes(faces[near]).squared_distance(self._points, faces[near], points)
+                return near[found], closest
+        return self._all_boxes.squared_distance(self._points, faces, points)[1:]
 
     def __call__(self, points: ArrayLike) -> SurfacePoints:
         array = np.atleast_2d(np.asarray(points, float))
         if array.ndim != 2 or array.shape[1] not in (2, 3) or not np.isfinite(array).all():
             raise ConformalBrainError(f"Points must be finite and of shape (k, 3); these have shape {array.shape}.")
         scaled = (embedded(array) - self._origin) * self._scale
-        _, faces, closest = self._tree.squared_distance(self._points, self.mesh.faces, scaled)
+        faces, closest = self._closest(scaled)
         spokes = self._points[self.mesh.faces[faces]] - closest[:, None]
         weights = norm(np.cross(spokes[:, [1, 2, 0]], spokes[:, [2, 0, 1]]))
         flat = weights.sum(1) <= _FLAT * dot(spokes, spokes).sum(1)

@@ -63,7 +63,7 @@ def register(
     method
         - "depth" is ours, and aligns the whole folding pattern.
         - "rotation" and "moebius" are the rotation and the Möbius map that match the landmarks best.
-        - "lui" is the published steepest descent on E_harmonic + λ E_landmark. It takes minutes on a full mesh, and
+        - "lui" is the published steepest descent on E_harmonic + λ E_landmark. It is slow on a full mesh, and
           triangles that it flips are corrected, with a warning.
         - "landmarks" is our fast warp on the same energy, which flips no triangle.
         - "beltrami" is a quasi-conformal map that brings each landmark's `mismatch` below 0.5°, and flips no triangle.
