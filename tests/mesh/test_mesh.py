@@ -167,3 +167,12 @@ def test_a_few_points_find_the_same_places_as_many(spread):
     points = mesh.vertices[::4] + rng.normal(0, spread, mesh.vertices[::4].shape)
     few, many = cb.mesh.closest_points(mesh, points[:100]), cb.mesh.closest_points(mesh, points)
     assert few.points == pytest.approx(many.points[:100], abs=1e-8)
+
+
+def test_a_cut_that_touches_itself_cuts_off_no_face_but_a_closed_one_does():
+    ball = cb.mesh.icosphere(3)
+    a, b, c = ball.faces[100]
+    curled, branched = cb.cut(ball, [[0, a, b, c, a, 3]]), cb.cut(ball, [[0, a, 20, a, 3]])
+    assert np.array_equal(curled.faces, cb.cut(ball, [[0, a, 3]]).faces) and len(curled.topology.boundaries) == 1
+    assert branched.topology.on_boundary[20] and not curled.topology.on_boundary[20]
+    assert len(cb.cut(ball, [[a, b, c, a]]).topology.boundaries) == 2

@@ -256,4 +256,6 @@ def second_scan(mesh: Mesh, noise: float = 1.0, seed: int = 0) -> Mesh:
     surface = checked(mesh, "A synthetic second scan", connected=False).mesh
     field = smoothed(surface, np.random.default_rng(seed).standard_normal((len(surface.vertices), 3)), _NOISE_WIDTH_MM)
     moved = surface.moved(surface.vertices + noise * field / np.sqrt(np.mean(field**2)))
+    # Decimation breaks ties by the last digits, which differ between processors. A surface file has fewer, too.
+    moved = moved.moved(moved.vertices.astype(np.float32))
     return decimate(subdivide(moved), len(surface.vertices))

@@ -130,7 +130,7 @@ def cut_along(mesh: Mesh, curves: Mapping[str, SurfacePoints], names: Sequence[s
     >>> ball = cb.mesh.icosphere(4)
     >>> south, north = (cb.mesh.level_curves(ball, ball.vertices[:, 2], z)[0] for z in (-0.8, 0.8))
     >>> cb.flow_segmentation(cb.flow.cut_along(ball, {"south": south, "north": north}))
-    FlowSegmentation(zero points: 0, patches: 1)
+    FlowSegmentation(0 zero points, 1 patches)
     """
     checked(mesh, "Cutting along curves")
     if missing := [name for name in names if name not in curves]:
@@ -186,7 +186,7 @@ def open_ends(mesh: Mesh, radius: float = 4.0) -> Mesh:
     --------
     >>> tube = cb.flow.open_ends(cb.datasets.hippocampus())
     >>> cb.flow_segmentation(tube)
-    FlowSegmentation(zero points: 0, patches: 1)
+    FlowSegmentation(0 zero points, 1 patches)
     """
     along = np.where(mesh.topology.used, mesh.vertices @ _long_axis(mesh), np.nan)
     return punch(mesh, [np.nanargmax(along), np.nanargmin(along)], radius)

@@ -67,7 +67,7 @@ def match_cut_surfaces(source: Mesh, target: Mesh) -> FlowMatch:
     >>> plate = cb.datasets.plate(spacing=0.05)
     >>> wider = plate.moved(plate.vertices * [1.05, 1, 1])
     >>> cb.flow.match_cut_surfaces(plate, wider).target
-    FlowSegmentation(zero points: 3, patches: ...)
+    FlowSegmentation(3 zero points, ... patches)
     """
     structures = conformal_structure(source), conformal_structure(target)
     (holes, genus), other = ((len(s.mesh.topology.boundaries), s.mesh.topology.genus) for s in structures)

@@ -89,7 +89,7 @@ def flow_segmentation(
     Examples
     --------
     >>> cb.flow_segmentation(cb.datasets.pretzel(2))
-    FlowSegmentation(zero points: 2, patches: 2)
+    FlowSegmentation(2 zero points, 2 patches)
 
     A flat disk with four right angles keeps its proportions.
 

@@ -1,6 +1,7 @@
 """Opening a mesh along edges, and closing its holes."""
 
 from collections.abc import Iterable
+from itertools import pairwise
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,6 +13,9 @@ from .core import Mesh, vertex_ids
 from .diagnosis import checked
 from .paths import short_legs
 from .topology import fans
+
+_LONGEST_CURL = 12
+"""A loop of up to so many edges within an open path comes from a traced curve that touches itself."""
 
 
 def split_along(mesh: Mesh, edges: Array, rank: Array | None = None) -> tuple[Mesh, Array]:
@@ -35,6 +39,21 @@ def split_along(mesh: Mesh, edges: Array, rank: Array | None = None) -> tuple[Me
     return Mesh(mesh.vertices[source], new_id[fan].reshape(-1, 3), mesh.metadata), source
 
 
+def _without_curls(path: Array) -> Array:
+    """An open path without its small loops, which would cut off a few faces. A branch that is walked back stays."""
+    if path[0] == path[-1]:
+        return path
+    kept: list[int] = []
+    for vertex in path.tolist():
+        recent = kept[-_LONGEST_CURL:]
+        if vertex in recent:
+            loop = [*recent[recent.index(vertex) :], vertex]
+            if len(set(map(frozenset, pairwise(loop)))) >= len(set(loop)):  # a tree has fewer edges than vertices
+                del kept[1 - len(loop) :]
+        kept.append(vertex)
+    return np.array(kept)
+
+
 @validated(paths=VERTEX_IDS)
 def cut(mesh: Mesh, paths: Iterable[ArrayLike]) -> Mesh:
     """Open a mesh along paths of vertex ids.
@@ -44,7 +63,8 @@ def cut(mesh: Mesh, paths: Iterable[ArrayLike]) -> Mesh:
     mesh
         An oriented manifold; any other mesh is refused.
     paths
-        Each a sequence of vertex ids. Successive ids that share no edge are joined by a shortest path.
+        Each a sequence of vertex ids. Successive ids that share no edge are joined by a shortest path. Unless a
+        path is closed, its loops of up to 12 edges are left out, so that it cuts off no faces where it touches itself.
 
     Returns
     -------
@@ -77,7 +97,7 @@ def cut(mesh: Mesh, paths: Iterable[ArrayLike]) -> Mesh:
         apart = topology.edge_between(path[:-1], path[1:]) < 0
         bridges = iter(short_legs(mesh, path[:-1][apart], path[1:][apart]))
         legs = [next(bridges)[1:] if gap else [end] for end, gap in zip(path[1:], apart)]
-        path = np.concatenate([path[:1], *legs]).astype(int)
+        path = _without_curls(np.concatenate([path[:1], *legs]).astype(int))
         along = topology.edge_between(path[:-1], path[1:])
         if len(np.unique(along)) < 2 and not topology.on_boundary[path].any():
             raise ConformalBrainError(f"Path {number} is one edge, which cannot open. Make it two edges or longer.")

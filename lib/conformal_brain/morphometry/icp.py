@@ -58,8 +58,9 @@ def proportions(mesh: Mesh) -> Array:
 
 
 @compiled
-def _nearest(x: Array, y: Array, z: Array, other: Array) -> Array:
-    """The nearest row of `other` to each point. For so few, brute force in vector instructions beats a k-d tree."""
+def _nearest(points: Array, other: Array) -> Array:
+    """The nearest row of `other` to each column of `points`. For so few, brute force beats a k-d tree."""
+    x, y, z = points[0], points[1], points[2]
     found, least = np.zeros(len(x), np.int64), np.full(len(x), np.inf)
     for j in range(len(other)):
         a, b, c = other[j, 0], other[j, 1], other[j, 2]
@@ -81,7 +82,7 @@ class _Pair:
         design = np.c_[self.moving, np.ones(len(self.moving))]
         for _ in range(steps):
             moved, last = design @ transform, transform
-            forth, back = _nearest(*moved.T.copy(), self.fixed), _nearest(*self.fixed.T.copy(), moved)
+            forth, back = _nearest(moved.T.copy(), self.fixed), _nearest(self.fixed.T.copy(), moved)
             source, target = np.r_[design, design[back]], np.r_[self.fixed[forth], self.fixed]
             if rigid:
                 middle = source[:, :3].mean(0)

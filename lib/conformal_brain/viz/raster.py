@@ -8,6 +8,7 @@ computed for each pixel. Curves and dots come last, wherever the surface does no
 The weights are the edge functions of Pineda (1988), A parallel algorithm for polygon rasterization, SIGGRAPH 22(4):17.
 """
 
+import math
 from typing import Any
 
 import numpy as np
@@ -94,15 +95,25 @@ def _occlusion(depth: Array, covered: Array) -> Array:
     return 1 - 0.45 * np.tanh(2 * np.maximum(sunk, 0))
 
 
-def _lit(colours: Array, normals: Array, occlusion: Array) -> Array:
-    """(k, 3) colours under an even light, a lamp at the camera and the main lamp, with a faint highlight.
+@compiled
+def _light(colours: Array, normals: Array, occlusion: Array) -> None:
+    """Put (k, 3) colours under an even light, a lamp at the camera and the main lamp, with a faint highlight.
 
     The normals are in the camera's axes. The back of a face is lit as its front would be.
     """
-    normals = np.where(normals[:, 2:] < 0, -normals, normals)
-    key = np.maximum(dot(normals, _KEY_LIGHT), 0)
-    light = np.minimum(0.3 + 0.36 * normals[:, 2] + 0.42 * key, 1) * occlusion
-    return colours * light[:, None] + 0.08 * key[:, None] ** 30
+    for k in range(len(colours)):
+        x, y, z = normals[k, 0], normals[k, 1], normals[k, 2]
+        scale = (-1 if z < 0 else 1) / max(math.sqrt(x * x + y * y + z * z), 1e-300)
+        key = max(scale * (x * _KEY_LIGHT[0] + y * _KEY_LIGHT[1] + z * _KEY_LIGHT[2]), 0)
+        light, highlight = min(0.3 + 0.36 * scale * z + 0.42 * key, 1) * occlusion[k], 0.08 * key**30
+        for channel in range(3):
+            colours[k, channel] = colours[k, channel] * light + highlight
+
+
+def _lit(colours: Array, normals: Array, occlusion: Array) -> Array:
+    lit = np.array(np.broadcast_to(colours, normals.shape), np.float32, order="C")
+    _light(lit, np.ascontiguousarray(normals, np.float32), occlusion.astype(np.float32))
+    return lit
 
 
 def _shaded(scene: Scene, normals: Array, corners: Array, weights: Array, occlusion: Array) -> Array:
@@ -124,7 +135,7 @@ def _shaded(scene: Scene, normals: Array, corners: Array, weights: Array, occlus
         dark = np.floor(at_pixels(scene.uv, float)).sum(1) % 2 == 1
         dimmed = 0.38 if scene.values is None else 0.62
         colours = colours * np.where(dark, dimmed, 1)[:, None]
-    return _lit(colours, unit(at_pixels(normals)), occlusion)
+    return _lit(colours, at_pixels(normals), occlusion)
 
 
 def bounds_of(scene: Scene) -> Array:

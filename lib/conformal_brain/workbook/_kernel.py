@@ -1,5 +1,6 @@
 """The process that `kernels` starts: an IPython kernel that ends with its parent, and then leaves no file behind."""
 
+import gc
 import json
 import logging
 import os
@@ -70,5 +71,6 @@ if __name__ == "__main__":
     COMPILING.setLevel(logging.CRITICAL)  # the notice would end up in the book
     warnings.formatwarning = lambda message, *_, **__: f"{WARNING}{message}\n"  # without the scratch folder's path
     import_module(".report", __package__)  # every notebook needs it, and the parent is not ready yet
+    gc.freeze()  # or each collection would search through all that has been imported
     with Reads([scratch, location(), matplotlib.get_cachedir()]) as KernelApp.reads:
         KernelApp.launch_instance()

@@ -42,7 +42,7 @@ class FlowSegmentation:
     patches: tuple[Patch, ...]
 
     def __repr__(self) -> str:
-        return f"FlowSegmentation(zero points: {len(self.zeros)}, patches: {len(self.patches)})"
+        return f"FlowSegmentation({len(self.zeros)} zero points, {len(self.patches)} patches)"
 
     @property
     def mesh(self) -> Mesh:

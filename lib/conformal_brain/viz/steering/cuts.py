@@ -117,6 +117,6 @@ def steer_cuts(mesh: Mesh, start: Start | None = None) -> Editor:
     --------
     >>> cuts = cb.viz.steer_cuts(cb.mesh.icosphere(3), {"one": [0, 1], "other": [2, 3]})
     >>> cuts.result
-    FlowSegmentation(zero points: 0, patches: 1)
+    FlowSegmentation(0 zero points, 1 patches)
     """
     return Editor(_Cuts(mesh), start)
