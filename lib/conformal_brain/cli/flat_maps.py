@@ -4,30 +4,15 @@ from argparse import Namespace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 import conformal_brain as cb
 
 from .._runtime.ownership import outputs
 from .._runtime.progress import progress
-from ..errors import ConformalBrainError
-from ..io.files import read_bytes
-from ..io.patches import MAGIC
-from ..mesh.core import Mesh
+from ..io.patches import read_mask
 from ..sulci.hemisphere import stated_side
 from .surfaces import as_cortex
 
 _DPI = 220
-
-
-def _mask(file: str, mesh: Mesh) -> Any:
-    """The vertices of a FreeSurfer patch, or those that a label or a mask marks."""
-    if Path(file).is_file() and read_bytes(Path(file), len(MAGIC)) == MAGIC:
-        return cb.io.read_patch(file, mesh).topology.used
-    values = np.nan_to_num(cb.io.read_overlay(file, mesh).values)
-    if values.ndim > 1:
-        raise ConformalBrainError(f"{file} holds several maps. Give one label or mask.")
-    return values != 0
 
 
 def flatten(a: Namespace) -> None:
@@ -41,8 +26,8 @@ def flatten(a: Namespace) -> None:
         mesh = as_cortex(mesh, side) if side and not is_open else mesh
         options = {
             "cuts": cb.read_landmarks(a.cuts) if a.cuts else None,
-            "region": _mask(a.mask, mesh) if a.mask else a.region,
-            "centre": a.centre and np.array(a.centre),
+            "region": read_mask(a.mask, mesh) if a.mask else a.region,
+            "centre": a.centre,
             "radius": a.radius,
         }
         subject: Any = mesh

@@ -1,21 +1,18 @@
 """The command `circles`: a surface's circle domain, or its map to the Poincaré disk."""
 
 from argparse import Namespace
-from itertools import cycle
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 import conformal_brain as cb
 
-from .._runtime.base import Array
 from .._runtime.progress import progress
 from ..errors import ConformalBrainError, ConvergenceError, require_choice, warn
 from ..io.tables import csv_bytes
 from ..mesh.core import Mesh, embedded
 from ..mesh.spaces import as_map
 from ..registration.landmarks import on_surface
+from ..viz.scenes import disk_scenes
 from .outputs import command_outputs, picture
 
 
@@ -39,18 +36,6 @@ def _opened(a: Namespace, mesh: Mesh) -> tuple[Mesh, list[str]]:
     return opened, [f"boundary {k}" for k in range(len(loops) - len(names))] + names
 
 
-def _scenes(opened: Mesh, names: list[str], flat: Mesh, source: Array) -> list[Any]:
-    """The surface from both sides and its map, with each boundary in one colour. `source` leads from map to surface."""
-    surface = cb.viz.curvature_scene(opened)
-    disk = cb.viz.Scene(flat, surface.colours[source], view="superior", title="in the unit disk")
-    outline = flat.topology.edges[flat.topology.uses == 1]
-    for name, loop, colour in zip(names, opened.topology.boundaries, cycle(cb.viz.PALETTE)):
-        sides = outline[np.isin(source[outline], loop).all(1)]
-        surface = surface.with_curves(opened.vertices[source[sides]], colour, name=name)
-        disk = disk.with_curves(flat.vertices[sides], colour)
-    return [surface.but(title="from the left"), surface.but(view="right", title="from the right"), disk]
-
-
 def circles(a: Namespace) -> None:
     folder = Path(a.output)
     surface, disk, table = (folder / name for name in ("cut.surf.gii", "disk.flat.surf.gii", "indices.csv"))
@@ -71,11 +56,9 @@ def circles(a: Namespace) -> None:
         cb.write_mesh(out.stage(disk), flat)
         cb.write_mesh(out.stage(exact), flat)
         out.stage(table).write_bytes(csv_bytes(rows))
-        if lost := cb.mesh.distortion(result.mesh, result.uv.astype(np.float32)).folds:
+        if lost := cb.mesh.distortion(result.mesh, result.uv.astype("float32")).folds:
             warn(f"{lost:,} triangles flip or collapse in GIFTI's float32. To compute, use {exact}.")
         print(f"{result}; {result.distortion}")
         for name, *values in rows:
             print(f"{name:<20}", *(f"{value:>12{'' if isinstance(value, str) else '.5g'}}" for value in values))
-        picture(
-            a, out, lambda: _scenes(opened, names, flat, result.source if a.hyperbolic else np.arange(len(result.uv)))
-        )
+        picture(a, out, lambda: disk_scenes(opened, names, flat, result.source if a.hyperbolic else None))

@@ -1,14 +1,18 @@
 """FreeSurfer's binary patch files: some vertices of a surface, at new positions."""
 
+from pathlib import Path
+
 import numpy as np
 
 from .._runtime.arguments import validated
+from .._runtime.base import Array
 from .._runtime.files import PathLike
-from ..errors import FileFormatError
+from ..errors import ConformalBrainError, FileFormatError
 from ..mesh.core import Mesh
 from ..mesh.spaces import as_map
 from .files import checked_size, read_bytes, reading, write_bytes
 from .names import not_written
+from .vertex_data import read_overlay
 
 MAGIC = b"\xff" * 4
 _VERTEX = np.dtype([("number", ">i4"), ("position", ">f4", 3)])
@@ -90,3 +94,13 @@ def write_patch(path: PathLike, patch: Mesh) -> None:
     rows = np.empty(len(ids), _VERTEX)
     rows["number"], rows["position"] = np.where(patch.topology.on_boundary[ids], -1 - ids, ids + 1), patch.vertices[ids]
     write_bytes(path, MAGIC + len(ids).to_bytes(4) + rows.tobytes())
+
+
+def read_mask(path: PathLike, mesh: Mesh) -> Array:
+    """(n,) the vertices of a FreeSurfer patch, or those that a label or a mask marks."""
+    if Path(path).is_file() and read_bytes(Path(path), len(MAGIC)) == MAGIC:
+        return read_patch(path, mesh).topology.used
+    values = np.nan_to_num(read_overlay(path, mesh).values)
+    if values.ndim > 1:
+        raise ConformalBrainError(f"{path} holds several maps. Give one label or mask.")
+    return values != 0

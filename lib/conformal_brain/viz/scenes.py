@@ -1,6 +1,7 @@
 """The scenes that several chapters and commands draw."""
 
 from collections.abc import Mapping, Sequence
+from itertools import cycle
 from typing import Any
 
 import numpy as np
@@ -288,3 +289,19 @@ def domain_scene(flow: FlowSegmentation, shading: Array, order: tuple[int, ...] 
         np.vstack([scene.mesh.faces + start for scene, start in zip(scenes, starts)]),
     )
     return Scene(mesh, np.vstack([scene.colours for scene in scenes]), view="superior")
+
+
+def disk_scenes(opened: Mesh, names: Sequence[str], flat: Mesh, source: Array | None = None) -> list[Scene]:
+    """A surface from both sides and its map to the disk, with each named boundary in one colour.
+
+    `source` gives the surface's vertex for each of the map's, if those differ.
+    """
+    source = np.arange(len(flat.vertices)) if source is None else source
+    surface = curvature_scene(opened)
+    disk = Scene(flat, surface.colours[source], view="superior", title="in the unit disk")
+    outline = flat.topology.edges[flat.topology.uses == 1]
+    for name, loop, colour in zip(names, opened.topology.boundaries, cycle(PALETTE)):
+        sides = outline[np.isin(source[outline], loop).all(1)]
+        surface = surface.with_curves(opened.vertices[source[sides]], colour, name=name)
+        disk = disk.with_curves(flat.vertices[sides], colour)
+    return [surface.but(title="from the left"), surface.but(view="right", title="from the right"), disk]
