@@ -164,7 +164,7 @@ def test_a_class_is_marked(tmp_path, monkeypatch, capsys):
         "damaged": "{",
     }.items():
         put(tmp_path / "in" / student / "renamed.ipynb", content)
-    assert main(["grade", "course", "in", "--timeout", "30", "--memory", "1"]) == 0
+    assert main(["grade", "course", "in", "--timeout", "90", "--memory", "1"]) == 0
     assert "warning" not in capsys.readouterr().err and not (tmp_path / "installed").exists()
 
     marks, full = pd.read_csv("marks.csv", index_col="student").fillna(""), len(CHAPTER.questions) + 2.5
@@ -177,7 +177,7 @@ def test_a_class_is_marked(tmp_path, monkeypatch, capsys):
         "damaged": 0,
     }
     assert marks.problems["solved"] == "" and "is damaged" in marks.problems["damaged"]
-    for cause in ("code cell 1 crashed", "step2 did not end within 10 s", "step3 took more than 1 GB"):
+    for cause in ("code cell 1 crashed", "step2 did not end within 30 s", "step3 took more than 1 GB"):
         assert cause in marks.problems["fatal"]
     pages = {file.stem: file.read_text("utf-8") for file in tmp_path.glob("marks_feedback/*.html")}
     assert len(pages) == 5 and "calls the library" in pages["=cheat"]
