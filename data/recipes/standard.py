@@ -58,7 +58,7 @@ def _fs_lr(ciftify: Path, side: str) -> tuple[Mesh, Array]:
 
 
 def _reliability(target: Target, side: str) -> Array:
-    """(k, 5) the inverse of the variance that is left after the fit, as Fischl et al. (1999) weight theirs.
+    """(k, 5) the inverse of the variance that is left after the fit.
 
     It is taken over both hemispheres of the donors and of S1, with those of the other side mirrored. No label is used.
     """

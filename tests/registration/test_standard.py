@@ -175,7 +175,7 @@ def test_workbench_resamples_with_our_sphere_as_we_do(result, cortex, space, tmp
 
 @pytest.mark.parametrize("side", ["left", "right"])
 def test_depth_counts_most_where_people_are_known_to_differ_least(side):
-    """Primary folds vary less than those of association cortex (Fischl et al. 2008). The weights saw no region."""
+    """Primary folds vary less than those of association cortex. The weights saw no region."""
     found = atlas(side)
     weight = cb.mesh.closest_points(cb.mesh.icosphere(5), found.grid("fsaverage5")[0].vertices).sample(
         found.target.reliability[:, 0]

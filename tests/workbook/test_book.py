@@ -100,7 +100,7 @@ def test_inflation_brings_a_cortex_into_view():
 
 
 def test_only_the_folders_of_a_path_are_left_out():
-    assert without_folders(r"read '/home/me/lh.white', (/tmp/a.csv) and C:\My Data\b.gii") == (
+    assert without_folders(r"read '/study/anna/lh.white', (/tables/a.csv) and C:\My Data\b.gii") == (
         "read 'lh.white', (a.csv) and b.gii"
     )
     assert without_folders(plain := "1/2/3 mm / s, a/b, https://a.org/b/c and 3 /mm") == plain

@@ -149,9 +149,8 @@ def _by_parameters(x: Array, points: Array, pull: Array) -> Array:
     """
     further = pull.sum(0) + 1j * np.cross(points, pull).sum(0)
     cross = -1j * np.cross(np.eye(3), _UNIT * (x[3:] + 1j * x[:3]))
-    angle = np.sqrt(
-        -np.trace(cross @ cross) / 2
-    )  # complex; by Rodrigues' formula, the integral is quadratic in `cross`
+    # By Rodrigues' formula the integral is quadratic in `cross`. The angle is complex.
+    angle = np.sqrt(-np.trace(cross @ cross) / 2)
     second = (1 - np.sinc(angle / np.pi)) / angle**2 if abs(angle) > _SMALL_ANGLE else 1 / 6
     integral = np.eye(3) + np.sinc(angle / (2 * np.pi)) ** 2 / 2 * cross + second * cross @ cross
     gradient = _UNIT * integral.conj().T @ further

@@ -216,11 +216,8 @@ def _downhill(curve: Array, slope: Array, chart_per_mm: Array) -> Array:
     The ends stay. The gradient g is smoothed along the curve, which allows steps of a useful size: the move m solves
     the tridiagonal system m - stiffness · m'' = g.
     """
-    reach = len(_TANGENT_BLUR) // 2
-    place = np.arange(-reach, len(curve) + reach) % (2 * len(curve))
-    mirrored = np.minimum(place, 2 * len(curve) - 1 - place)  # the blur is reflected at the ends
-    padded = np.concatenate([[2 * curve[0] - curve[1]], curve, [2 * curve[-1] - curve[-2]]])
-    tangent = np.exp(1j * np.angle(np.convolve((padded[2:] - padded[:-2])[mirrored], _TANGENT_BLUR, "valid")))
+    padded = np.pad(np.gradient(curve), len(_TANGENT_BLUR) // 2, "symmetric")
+    tangent = np.exp(1j * np.angle(np.convolve(padded, _TANGENT_BLUR, "valid")))
     across = 1j * tangent * chart_per_mm
     gradient, move = (slope * across.conj()).real[1:-1], np.zeros(len(curve))
     move[1:-1] = dptsv(np.full(len(gradient), 1 + 2 * _STIFFNESS), np.full(len(gradient) - 1, -_STIFFNESS), gradient)[2]
